@@ -24,8 +24,8 @@ func TestAListingGivesUprightFramesAndTheirMeanTime(t *testing.T) {
 		var s stream
 		err := s.parse(strings.NewReader(text))
 		l := s.layout()
-		if i := l.Info; err != nil || s.frames != 3 || i.Width != 48 || i.Height != 64 || i.Aspect != 0.75 || i.FrameTime != 80 || l.Samples != 1 || l.Type.Bytes != 2 {
-			t.Errorf("got %d frames of %+v, %v", s.frames, l, err)
+		if i := l.Info; err != nil || s.packets != 3 || i.Width != 48 || i.Height != 64 || i.Aspect != 0.75 || i.FrameTime != 80 || l.Samples != 1 || l.Type.Bytes != 2 {
+			t.Errorf("got %d frames of %+v, %v", s.packets, l, err)
 		}
 	}
 }
@@ -37,8 +37,8 @@ func FuzzListing(f *testing.F) {
 		if s.parse(strings.NewReader(text)) != nil {
 			return
 		}
-		if i := s.layout().Info; s.frames > raster.MaxFrames || !(i.FrameTime >= 0 && i.FrameTime < 1e9 && i.Aspect >= 0) {
-			t.Fatalf("accepted %d frames of %+v", s.frames, i)
+		if i := s.layout().Info; s.packets > raster.MaxFrames || !(i.FrameTime >= 0 && i.FrameTime < 1e9 && i.Aspect >= 0) {
+			t.Fatalf("accepted %d frames of %+v", s.packets, i)
 		}
 	})
 }
