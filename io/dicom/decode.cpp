@@ -1,5 +1,5 @@
-// The decoder process. It reads requests (see decoder.go) from stdin, and answers
-// each with the samples of one frame. Any failure ends it.
+// The decoder process. It reads requests (see decoder.go) from the socket at descriptor 3,
+// and answers each with the samples of one frame. Any failure ends it.
 
 #include <cstdint>
 #include <cstdio>
@@ -48,9 +48,9 @@ bool codecComplained() {
   return false;
 }
 
-bool answer(const Request &r, FILE *answers) {
+bool answer(const Request &r, FILE *requests, FILE *answers) {
   std::vector<char> codestream(r.length + r.length % 2);
-  if (fread(codestream.data(), 1, r.length, stdin) != size_t(r.length)) return false;
+  if (fread(codestream.data(), 1, r.length, requests) != size_t(r.length)) return false;
   gdcm::Fragment fragment;
   fragment.SetByteValue(codestream.data(), codestream.size());
   gdcm::SmartPointer<gdcm::SequenceOfFragments> fragments = new gdcm::SequenceOfFragments;
@@ -69,15 +69,16 @@ bool answer(const Request &r, FILE *answers) {
 } // namespace
 
 extern "C" int tilerunServeDICOM() {
-  // Whatever a codec prints must not land among the pixels.
-  FILE *answers = fdopen(dup(STDOUT_FILENO), "wb");
+  FILE *requests = fdopen(3, "rb"), *answers = fdopen(dup(3), "wb");
+  if (!requests || !answers) return 1;
+  // What the codecs print is kept for codecComplained.
   dup2(memfd_create("messages", 0), STDERR_FILENO);
   dup2(STDERR_FILENO, STDOUT_FILENO);
   gdcm::Trace::WarningOff();
   // A fixed threshold returns large frames to the system, so an idle decoder is small.
   mallopt(M_MMAP_THRESHOLD, 4 << 20);
-  for (Request r; fread(&r, sizeof r, 1, stdin) == 1;) {
-    if (!answer(r, answers)) return 1;
+  for (Request r; fread(&r, sizeof r, 1, requests) == 1;) {
+    if (!answer(r, requests, answers)) return 1;
   }
   return 0;
 }

@@ -16,6 +16,7 @@ import (
 	"math/bits"
 	"os"
 	"os/exec"
+	"syscall"
 	"time"
 )
 
@@ -50,9 +51,8 @@ var errDecode = errors.New("GDCM cannot decode its compressed pixels, which are 
 
 // decoder is a child process, so that GDCM's aborts cost only the file that caused them.
 type decoder struct {
-	process  *exec.Cmd
-	requests io.WriteCloser
-	answers  io.Reader
+	process *exec.Cmd
+	socket  *os.File
 }
 
 // idle hands over decoders that wait for another file. Starting one takes longer than decoding a small file.
@@ -66,12 +66,15 @@ func getDecoder() (d *decoder, err error) {
 	}
 	d = &decoder{process: exec.Command("/proc/self/exe")}
 	d.process.Env = append(os.Environ(), decoderRole+"=1")
-	if d.requests, err = d.process.StdinPipe(); err != nil {
+	// The host program's init functions run in the child too, and may use the standard streams. So the
+	// decoder has a socket of its own.
+	ends, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM|syscall.SOCK_CLOEXEC, 0)
+	if err != nil {
 		return nil, err
 	}
-	if d.answers, err = d.process.StdoutPipe(); err != nil {
-		return nil, err
-	}
+	theirs := os.NewFile(uintptr(ends[1]), "decoder")
+	defer func() { _ = theirs.Close() }()
+	d.socket, d.process.ExtraFiles = os.NewFile(uintptr(ends[0]), "decoder"), []*os.File{theirs}
 	return d, d.process.Start()
 }
 
@@ -80,6 +83,7 @@ func (d *decoder) kill() { _ = d.process.Process.Kill() }
 func (d *decoder) stop() {
 	d.kill()
 	_ = d.process.Wait()
+	_ = d.socket.Close()
 }
 
 func (d *decoder) rest() {
@@ -111,17 +115,17 @@ func withDecoder(ctx context.Context, use func(*decoder) error) error {
 // decode writes a frame's samples to w, pixel by pixel, as its components hold them.
 func (d *decoder) decode(f format, codestream []byte, w io.Writer) error {
 	size := int64(f.Width) * int64(f.Height) * int64(f.Samples) * int64(f.sampleBytes())
-	if binary.Write(d.requests, binary.NativeEndian, struct {
+	if binary.Write(d.socket, binary.NativeEndian, struct {
 		format
 		Length, Size int64
 	}{f, int64(len(codestream)), size}) != nil {
 		return errDecode
 	}
-	if _, err := d.requests.Write(codestream); err != nil {
+	if _, err := d.socket.Write(codestream); err != nil {
 		return errDecode
 	}
-	_, err := io.CopyN(w, d.answers, size)
-	if errors.Is(err, io.EOF) {
+	_, err := io.CopyN(w, d.socket, size)
+	if errors.Is(err, io.EOF) || errors.Is(err, syscall.ECONNRESET) {
 		return errDecode
 	}
 	return err
