@@ -3,6 +3,7 @@ package flow
 import (
 	"hash/crc32"
 	"math"
+	"math/rand/v2"
 	"slices"
 
 	"tilerun/internal/kernel"
@@ -24,7 +25,9 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 		var b BandTally
 		if p.Request.Format != "" {
 			kernel.Blank(planes[tiling.Input], kernel.NaN, kernel.NaN)
-			b.Digest = uint64(crc32.Update(uint32(block.Index), crc32.IEEETable, pool.Bytes(planes[tiling.Input])))
+			// Digests are summed, so each is scrambled with its place: bands that swap blocks must differ.
+			sum := crc32.ChecksumIEEE(pool.Bytes(planes[tiling.Input]))
+			b.Digest = rand.NewPCG(uint64(sum), uint64(block.Index)).Uint64()
 		}
 		kernel.Settle(planes[tiling.Input], planes[tiling.Noise], planes[tiling.Texture], float32(band.Step), float32(1/band.Step))
 		if p.Levels != nil {

@@ -12,6 +12,7 @@ import (
 	"os"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"tilerun/internal/scratch"
 	"tilerun/internal/video"
@@ -30,9 +31,10 @@ type Cine struct {
 	pixels *scratch.File // frame by frame, within layer by layer
 	tally  *flow.Tally
 
-	mu    sync.Mutex
-	plan  *plan.Plan // of the first frame to come
-	added int
+	mu     sync.Mutex
+	plan   *plan.Plan // of the first frame to come
+	added  int
+	colour atomic.Bool // some frame is not grey
 }
 
 // NewCine starts a set whose origin has frames. Close it when done.
@@ -63,6 +65,9 @@ func (c *Cine) Add(ctx context.Context, frame int, p *plan.Plan, t *flow.Tally, 
 	}
 	return c.stitch(p, t, space, fill, func(layers []layer) error {
 		c.tally.Merge(t)
+		if !isGrey(t, len(p.Bands)) {
+			c.colour.Store(true)
+		}
 		return c.Budget.Work(ctx, c.tally, "stitch")(func() error {
 			for i, l := range layers {
 				if err := c.keep(newPainter(l), i*c.Frames+frame); err != nil {
@@ -108,7 +113,7 @@ func (c *Cine) Publish(ctx context.Context, claim *store.Claim) error {
 	const usualFrameTime = 40
 	b, scene := newBundle(), c.plan.Scene
 	defer b.close()
-	mp4 := video.MP4{Width: scene.Width, Height: scene.Height, Grey: isGrey(c.tally, len(scene.Bands)),
+	mp4 := video.MP4{Width: scene.Width, Height: scene.Height, Grey: !c.colour.Load(),
 		FrameTime: cmp.Or(scene.FrameTime, usualFrameTime), Aspect: cmp.Or(scene.Aspect, 1)}
 	if scene.FrameTime == 0 {
 		b.warnings = append(b.warnings, "it gives no frame rate, so its clips play at 25 frames a second")
