@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"tilerun/internal/field"
+	"tilerun/internal/version"
 )
 
 // Method is one row of a stage's table.
@@ -199,7 +200,7 @@ func (m *Method) paramNames() string {
 func (m *Method) Resolve(given Setting, scene *Scene) Setting {
 	s := given.Clone()
 	for _, p := range m.Params {
-		if p.Later && scene != nil && scene.Released {
+		if p.Later && scene != nil && scene.Defaults == version.First {
 			s.Choose(p.Name, 0, "as in the release that made the plan")
 		}
 		if v, literal := p.parse(p.Default); literal {

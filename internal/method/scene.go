@@ -3,6 +3,7 @@ package method
 import (
 	"tilerun/internal/field"
 	"tilerun/internal/measure"
+	"tilerun/internal/version"
 )
 
 // Scene is what calibration knows of one band, on the working scale.
@@ -19,8 +20,8 @@ type Scene struct {
 	Scale float64
 	// AutoScale asks for the cross-correlation principle, with Scale as the fallback.
 	AutoScale bool
-	// Released asks for the choices of the first release, for an archive that it planned.
-	Released bool
+	// Defaults says which release's choices to make.
+	Defaults version.Defaults
 	// Stop is closed when calibration is no longer wanted.
 	Stop <-chan struct{}
 }

@@ -2,9 +2,9 @@ package noise
 
 import "tilerun/internal/measure"
 
-// AsReleased is the first release's estimate of speckle. An archive that it planned
+// AsFirstRelease is the first release's estimate of speckle. An archive that it planned
 // is calibrated only when its shards run, and must still give the pixels that it gave.
-func (blocks Blocks) AsReleased(prior Prior) measure.Noise {
+func (blocks Blocks) AsFirstRelease(prior Prior) measure.Noise {
 	bright, flat := 0.5, 0.5
 	if prior == Speckle {
 		bright, flat = 0.85, 0.1

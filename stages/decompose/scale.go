@@ -7,6 +7,7 @@ import (
 
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
+	"tilerun/internal/version"
 )
 
 // Resolve chooses a decomposer's parameters. If the scene asks for it, it
@@ -31,7 +32,7 @@ func Resolve(given method.Setting, scene *method.Scene) method.Setting {
 		addCorrelation(curve, scale, m, at(scale), scene)
 	}
 	best := firstMinimum(curve.Y)
-	if best >= 0 && m.EarlyMinimum && !scene.Released {
+	if best >= 0 && m.EarlyMinimum && scene.Defaults != version.First {
 		// Go on to the coarse edge of the valley, if it is flat.
 		best += slices.IndexFunc(curve.Y[best:], func(v float64) bool { return v > clearly*curve.Y[best] }) - 1
 	}

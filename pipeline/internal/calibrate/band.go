@@ -12,6 +12,7 @@ import (
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/internal/raster"
+	"tilerun/internal/version"
 	"tilerun/internal/working"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
@@ -51,7 +52,7 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	}
 	sorted := measure.Sorted(windows)
 	b.chooseRange(sorted)
-	if b.request.Noise != request.Gaussian && !b.request.Released() && denoising.Method != method.None.Name {
+	if b.request.Noise != request.Gaussian && b.request.Defaults > version.First && denoising.Method != method.None.Name {
 		b.Noise.Repeat = noise.FindRepeat(windows)
 	}
 	var skewness float64
@@ -102,7 +103,7 @@ func (b *band) sceneOf(ctx context.Context, sorted []float32) method.Scene {
 	if hi-lo < 1e-3 {
 		lo, hi = 0, 255
 	}
-	return method.Scene{Contrast: hi - lo, Scale: b.request.Scale, AutoScale: b.request.AutoScale, Released: b.request.Released(), Stop: ctx.Done()}
+	return method.Scene{Contrast: hi - lo, Scale: b.request.Scale, AutoScale: b.request.AutoScale, Defaults: b.request.Defaults, Stop: ctx.Done()}
 }
 
 // resolve chooses a denoiser's parameters for the scene's noise.

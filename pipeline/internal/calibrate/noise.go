@@ -7,6 +7,7 @@ import (
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
+	"tilerun/internal/version"
 	"tilerun/pipeline/internal/plan"
 )
 
@@ -15,8 +16,8 @@ import (
 func (b *band) measureNoise(windows []measure.Image, denoised bool) (steady []measure.Image, level measure.Noise) {
 	steady = b.shrunk(windows)
 	blocks := noise.Cut(steady)
-	if b.request.Released() && b.Speckle != nil {
-		return steady, blocks.AsReleased(b.prior)
+	if b.request.Defaults == version.First && b.Speckle != nil {
+		return steady, blocks.AsFirstRelease(b.prior)
 	}
 	b.Noise.Levels = blocks.Levels()
 	// A logarithm is a stabiliser already, and the grain of a picture for display follows no law.

@@ -11,6 +11,7 @@ import (
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/internal/raster"
+	"tilerun/internal/version"
 	"tilerun/internal/working"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
@@ -46,7 +47,7 @@ func (b *band) recogniseSpeckle(windows []measure.Image, sorted []float32) (skew
 	case b.Speckle.Data == amplitude:
 		b.takeLogarithm(working.Scale{Floor: logFloor(b.info, sorted)}, sorted)
 	}
-	if b.request.Released() {
+	if b.request.Defaults == version.First {
 		return skewness
 	}
 	// Hedges and roads add a bright tail of their own.
@@ -54,7 +55,9 @@ func (b *band) recogniseSpeckle(windows []measure.Image, sorted []float32) (skew
 }
 
 // isRadar is false for the first release's plans, since it gave radar no treatment of its own.
-func (b *band) isRadar() bool { return b.request.Preset != request.Ultrasound && !b.request.Released() }
+func (b *band) isRadar() bool {
+	return b.request.Preset != request.Ultrasound && b.request.Defaults > version.First
+}
 
 // takeLogarithm makes the range logarithmic, with the given floor.
 func (b *band) takeLogarithm(scale working.Scale, sorted []float32) {
@@ -92,7 +95,7 @@ func classify(r request.Request, info raster.Band, windows []measure.Image, skew
 		return amplitude
 	case strings.Contains(strings.ToLower(info.Unit), "db"):
 		return decibels
-	case info.Bits != 8 && !r.Released() && skewness > brightTail:
+	case info.Bits != 8 && r.Defaults > version.First && skewness > brightTail:
 		return amplitude
 	case signed && physicalLo > -100 && physicalLo < -3 && physicalHi < 60:
 		return decibels
@@ -132,7 +135,7 @@ func (b *band) countLooks(level measure.Noise, skewness float64) measure.Noise {
 	// Intensity is more skewed than amplitude for its deviation, and only it can pass 0.64.
 	// Integer products are amplitudes by convention.
 	deviation, skewed := k*level.Sigma, 1.2
-	if level.Spectrum != nil && !b.request.Released() {
+	if level.Spectrum != nil && b.request.Defaults > version.First {
 		skewed = 0.85 // a block then has fewer independent pixels, and shows less of their skewness
 	}
 	if b.Speckle.Data == amplitude && !info.Complex && (deviation > 0.8 || info.Bits == 0 && skewness > skewed*deviation) {

@@ -14,6 +14,7 @@ import (
 	"tilerun/internal/raster"
 	"tilerun/internal/testkit"
 	"tilerun/internal/testkit/sensor"
+	"tilerun/internal/version"
 	"tilerun/io/gdal"
 	"tilerun/pipeline"
 	"tilerun/pipeline/internal/request"
@@ -158,7 +159,7 @@ func TestWhiteNoiseLosesNothingToTheFirstRelease(t *testing.T) {
 				m, today := testkit.Noisy(truth, sigma), asking("dct", "none")
 				today.Range = [2]float64{}
 				first := today
-				first.Noise, first.Joint = request.Gaussian, ""
+				first.Noise, first.Joint, first.Defaults = request.Gaussian, request.Off, version.First
 				gain := measure.PSNR(splitAs(m, today, raster.Band{Scale: 1}).cartoon, truth) - measure.PSNR(splitAs(m, first, raster.Band{Scale: 1}).cartoon, truth)
 				if mean += gain / float64(len(paths)); gain < worst {
 					worst, which = gain, filepath.Base(path)

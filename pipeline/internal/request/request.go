@@ -2,14 +2,13 @@
 package request
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/json"
 	"maps"
 	"slices"
 	"strings"
 
 	"tilerun/internal/method"
+	"tilerun/internal/version"
 	"tilerun/internal/working"
 	"tilerun/io/cog"
 	"tilerun/stages/decompose"
@@ -19,11 +18,13 @@ import (
 // Request is the part of the options that decides what the outputs hold. Once
 // settled, two runs with equal requests and inputs give the same set.
 type Request struct {
+	Defaults version.Defaults `json:"defaults_version"`
+
 	Denoise   string `json:"denoise"`
 	Decompose string `json:"decompose"`
 	Preset    string `json:"preset,omitempty"`
 	Noise     string `json:"noise"`
-	Joint     string `json:"joint,omitempty"` // empty in the requests of the first release
+	Joint     string `json:"joint"`
 	// NamedAuto says that --noise auto or --joint auto was given, and so is no mere default.
 	NamedAuto bool            `json:"named_auto,omitempty"`
 	Scale     float64         `json:"scale"`
@@ -74,24 +75,9 @@ func unless(byDefault, s string) string {
 	return word(s)
 }
 
-// Matches reports whether a set that was made for a stored request serves this one.
-func (r Request) Matches(stored Request) bool {
-	r.Parts, stored.Parts = nil, nil // they choose sets, and change none
-	if stored.Released() && !r.NamedAuto {
-		// The same command line then meant the defaults of that release.
-		if r.Joint = ""; r.Noise == Auto {
-			r.Noise = Gaussian
-		}
-	}
-	r.NamedAuto, stored.NamedAuto = false, false
-	a, _ := json.Marshal(r)
-	b, _ := json.Marshal(stored)
-	return bytes.Equal(a, b)
-}
-
 // Settled fills in the preset and the defaults, spells everything one way, and checks it.
 func (r Request) Settled() (Request, error) {
-	r.Preset = word(r.Preset)
+	r.Defaults, r.Preset = version.Current, word(r.Preset)
 	preset := presets[r.Preset]
 	r.Denoise = cmp.Or(r.Denoise, preset.Denoise, denoise.Methods[0].Name)
 	r.settleWriting()
@@ -121,9 +107,6 @@ func (r *Request) settleNoise(preset Request) {
 	r.Noise, r.Joint = cmp.Or(r.Noise, preset.Noise, noise), cmp.Or(r.Joint, preset.Joint, joint)
 }
 
-// Released reports whether the request was stored by the first release, whose defaults it then stands for.
-func (r Request) Released() bool { return r.Joint == "" }
-
 // Check also guards against a request that was read from a plan or a stream.
 func (r Request) Check() error {
 	if _, err := denoise.Methods.Parse(r.Denoise); err != nil {
@@ -134,9 +117,11 @@ func (r Request) Check() error {
 	}
 	_, knownPreset := presets[r.Preset]
 	switch {
+	case r.Defaults < version.First || r.Defaults > version.Current:
+		return Usage("its defaults are of version %d, which needs a later release of tilerun", r.Defaults)
 	case r.Preset != "" && !knownPreset:
 		return Usage("--preset: unknown preset %q; use one of %s", r.Preset, strings.Join(slices.Sorted(maps.Keys(presets)), ", "))
-	case r.Joint != Auto && r.Joint != Off && !r.Released():
+	case r.Joint != Auto && r.Joint != Off:
 		return Usage("--joint: unknown choice %q; use auto or off", r.Joint)
 	case r.Noise != Auto && r.Noise != Gaussian && r.Noise != Speckle:
 		return Usage("--noise: unknown model %q; use auto, gaussian or speckle", r.Noise)

@@ -1,0 +1,42 @@
+package request
+
+import (
+	"bytes"
+	"encoding/json"
+
+	"tilerun/internal/version"
+)
+
+// UnmarshalJSON reads a request from a plan, a stream or a record, and gives it a version if it has none.
+func (r *Request) UnmarshalJSON(text []byte) error {
+	type fields Request // which lack this method
+	err := json.Unmarshal(text, (*fields)(r))
+	// The first two releases stored no version. Only the second had --joint, and it always stored that.
+	switch {
+	case r.Defaults == 0 && r.Joint == "":
+		r.Defaults, r.Joint = version.First, Off
+	case r.Defaults == 0:
+		r.Defaults = version.Second
+	}
+	return err
+}
+
+// Matches reports whether a set that was made for a stored request serves this one.
+func (r Request) Matches(stored Request) bool {
+	if stored.Defaults == version.First && !r.NamedAuto {
+		// The same command line then meant the defaults of that release.
+		r.Joint = Off
+		if r.Noise == Auto {
+			r.Noise = Gaussian
+		}
+	}
+	r.Defaults = min(r.Defaults, stored.Defaults)
+	return bytes.Equal(r.essence(), stored.essence())
+}
+
+// essence spells out all that shows in a set's layers.
+func (r Request) essence() []byte {
+	r.Parts, r.NamedAuto = nil, false
+	text, _ := json.Marshal(r) // a checked request holds no NaN
+	return text
+}
