@@ -18,7 +18,9 @@ import (
 func views(w, h, n int, sigma float64) (truth, noisy []measure.Image) {
 	rng, ground := testkit.Rand(), fields(w, h)
 	for b := range n {
-		truth = append(truth, testkit.Map(ground, func(v float64) float64 { return 30 + v*(0.8+0.2*math.Sin(float64(b))) }))
+		truth = append(truth, testkit.Map(ground, func(v float64) float64 {
+			return 30 + v*(0.8+0.2*math.Sin(float64(b)))
+		}))
 		noisy = append(noisy, sensor.White(rng, truth[b], sigma))
 	}
 	return truth, noisy
@@ -41,12 +43,14 @@ func TestEveryDenoiserGainsFromRelatedBandsAndKeepsThePromises(t *testing.T) {
 	for _, m := range denoise.Methods[:len(denoise.Methods)-1] {
 		t.Run(m.Name, func(t *testing.T) {
 			l := newLab(t)
-			input, o := l.raster("in.tif", "-ot Int16 -a_nodata -99", noisy[0], noisy[1], noisy[2], punch(noisy[3], -99)), options{Denoise: m.Name, Decompose: "none"}
+			input := l.raster("in.tif", "-ot Int16 -a_nodata -99", noisy[0], noisy[1], noisy[2], punch(noisy[3], -99))
+			o := options{Denoise: m.Name, Decompose: "none"}
 			bands, _ := read(input)
 			whole := l.run(input, o)
 			alone := l.run(input, options{Denoise: m.Name, Decompose: "none", Joint: "off"})
 			l.equal("the groups", whole.groups(), [][]int{{0, 1, 2, 3}})
-			testkit.Near(t, "the error over that of a band alone", left(whole.denoised(0), alone.denoised(0), truth[0]), 0, 0.9)
+			testkit.Near(t, "the error over that of a band alone",
+				left(whole.denoised(0), alone.denoised(0), truth[0]), 0, 0.9)
 
 			o.Tile, o.Workers = 101, 3
 			tiled := l.run(input, o)
@@ -62,7 +66,8 @@ func TestEveryDenoiserGainsFromRelatedBandsAndKeepsThePromises(t *testing.T) {
 	}
 }
 
-// combined has every link of the chain: five bands of shot noise, turned, enlarged by repetition, and stored as integers.
+// combined has every link of the chain: five bands of shot noise, turned, enlarged by repetition,
+// and stored as integers.
 func (l lab) combined(w, h int) (input string, truth []measure.Image) {
 	rng, turn := testkit.Rand(), sensor.Warp{Kernel: sensor.Bilinear, Degrees: 20, Zoom: 1.2}
 	sense := func(m measure.Image) measure.Image {
@@ -87,7 +92,8 @@ func TestTheWholeChainGivesOneResultByRunPipeAndShards(t *testing.T) {
 	testkit.Near(t, "the noise left", left(want.denoised(2), want.sum(2), truth[2]), 0, 0.45)
 	l.close("the noise in tiles", want.layer("noise", 2), whole.layer("noise", 2), 0.5*16)
 
-	l.identical("the pipe", result(testkit.Must(l.stitch(l.split(input, o, pipeline.Denoise, pipeline.Decompose)))+"/in"), want)
+	stitched := testkit.Must(l.stitch(l.split(input, o, pipeline.Denoise, pipeline.Decompose)))
+	l.identical("the pipe", result(stitched+"/in"), want)
 	plan := l.plan("shards", 4, o, input)
 	l.work(plan, 2, 0, 3, 1)
 	testkit.Check(l.merge(plan))
@@ -111,8 +117,10 @@ func TestTheWholeChainGivesTheSameFilesOnEveryInstructionSet(t *testing.T) {
 func TestBandsOfEveryKindShareAFile(t *testing.T) {
 	l, rng := newLab(t), testkit.Rand()
 	truth, noisy := views(256, 256, 4, 12)
-	other := sensor.White(rng, sensor.Warp{Kernel: sensor.Cubic, Zoom: 6}.Apply(sensor.White(rng, testkit.Flat(256, 256, 100), 40)), 12)
-	bands := []measure.Image{noisy[0], testkit.Flat(256, 256, math.NaN()), noisy[1].Mix(1e-4, noisy[1], 0), testkit.Flat(256, 256, 7),
+	enlarge := sensor.Warp{Kernel: sensor.Cubic, Zoom: 6}
+	other := sensor.White(rng, enlarge.Apply(sensor.White(rng, testkit.Flat(256, 256, 100), 40)), 12)
+	bands := []measure.Image{noisy[0], testkit.Flat(256, 256, math.NaN()), noisy[1].Mix(1e-4, noisy[1], 0),
+		testkit.Flat(256, 256, 7),
 		other, punch(noisy[2], math.NaN()), noisy[3], noisy[3]}
 	input := l.envi("in", bands...)
 	joint, alone := l.run(input, options{Decompose: "none"}), l.run(input, options{Decompose: "none", Joint: "off"})
@@ -120,12 +128,14 @@ func TestBandsOfEveryKindShareAFile(t *testing.T) {
 		l.close(name, joint.layer("noise", band), alone.layer("noise", band), 0)
 	}
 	for band, want := range map[int]measure.Image{0: truth[0], 2: truth[1].Mix(1e-4, truth[1], 0), 5: truth[2]} {
-		testkit.Near(t, fmt.Sprint("band ", band, ": the error over that alone"), left(joint.denoised(band), alone.denoised(band), want), 0, 0.9)
+		testkit.Near(t, fmt.Sprint("band ", band, ": the error over that alone"),
+			left(joint.denoised(band), alone.denoised(band), want), 0, 0.9)
 	}
 	l.close("identical bands", joint.layer("noise", 6), joint.layer("noise", 7), 0)
 	testkit.Near(t, "their error over that alone", left(joint.denoised(6), alone.denoised(6), truth[3]), 0, 1.001)
 	hole := image.Rect(0, 0, 20, 100)
-	testkit.Near(t, "the noise left where another band has none", left(joint.denoised(0).Crop(hole), noisy[0].Crop(hole), truth[0].Crop(hole)), 0, 0.45)
+	testkit.Near(t, "the noise left where another band has none",
+		left(joint.denoised(0).Crop(hole), noisy[0].Crop(hole), truth[0].Crop(hole)), 0, 0.45)
 }
 
 func TestWhatShowsInOneBandStaysThere(t *testing.T) {
@@ -136,12 +146,15 @@ func TestWhatShowsInOneBandStaysThere(t *testing.T) {
 				_, noisy := views(160, 160, n, 8)
 				o := options{Decompose: "none", Range: [2]float64{0, 255}}
 				before := l.run(l.envi("before", noisy...), o)
-				noisy[1] = noisy[1].Mix(1, measure.NewImage(160, 160, func(x, y int) float64 { return map[bool]float64{true: height}[image.Pt(x, y).In(fire)] }), 1)
+				noisy[1] = noisy[1].Mix(1, measure.NewImage(160, 160, func(x, y int) float64 {
+					return map[bool]float64{true: height}[image.Pt(x, y).In(fire)]
+				}), 1)
 				after := l.run(l.envi("after", noisy...), o)
 				l.equal("the groups", len(after.groups()), 1)
 				for band, want := range []float64{0, 1, 0}[:min(n, 3)] {
 					change, _ := measure.Moments(after.denoised(band).Minus(before.denoised(band)).Crop(fire))
-					testkit.Near(t, fmt.Sprint("the share of the fire in band ", band), change/height, want, 0.08+0.12*want)
+					testkit.Near(t, fmt.Sprint("the share of the fire in band ", band),
+						change/height, want, 0.08+0.12*want)
 				}
 			})
 		}
@@ -152,7 +165,8 @@ func TestTwoHundredBandsFitIn512MiB(t *testing.T) {
 	testkit.Slow(t)
 	l := newLab(t)
 	truth, noisy := views(270, 130, 200, 10)
-	r := l.run(l.envi("in", noisy...), options{Memory: 512 << 20, Decompose: "none", Compress: "none", Layers: []string{"cartoon"}})
+	r := l.run(l.envi("in", noisy...),
+		options{Memory: 512 << 20, Decompose: "none", Compress: "none", Layers: []string{"cartoon"}})
 	l.equal("the groups", len(r.groups()), 4)
 	testkit.Near(t, "the noise left", left(r.layer("cartoon", 199), noisy[199], truth[199]), 0, 0.2)
 }

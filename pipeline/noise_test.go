@@ -32,7 +32,8 @@ func left(denoised, noisy, truth measure.Image) float64 {
 func TestNoiseIsRemovedAfterGDALResamplesIt(t *testing.T) {
 	l, truth := newLab(t), fields(200, 200).Mix(20, fields(200, 200), 0)
 	noisy := testkit.Noisy(truth, 300)
-	for _, flags := range []string{"", "-outsize 200% 200% -r nearest", "-outsize 200% 200% -r bilinear", "-outsize 300% 300% -r nearest -srcwin 0 0 199 199", "-outsize 170% 170% -r cubic"} {
+	for _, flags := range []string{"", "-outsize 200% 200% -r nearest", "-outsize 200% 200% -r bilinear",
+		"-outsize 300% 300% -r nearest -srcwin 0 0 199 199", "-outsize 170% 170% -r cubic"} {
 		want, _ := read(l.raster("truth.tif", flags, truth))
 		r := l.run(l.raster("in.tif", "-ot UInt16 "+flags, noisy), options{Decompose: "none"})
 		testkit.Near(t, "the noise left after "+flags, left(r.denoised(0), r.sum(0), want[0]), 0, 0.55)
@@ -44,7 +45,9 @@ func TestShotNoiseIsRemovedInTheDarkAndTheBright(t *testing.T) {
 	noisy := sensor.Shot(testkit.Rand(), truth, 1.5, 1)
 	denoised := l.run(l.envi("in", noisy), options{Decompose: "none"}).denoised(0)
 	for _, level := range []float64{40, 202} {
-		plots := testkit.Map(truth, func(v float64) float64 { return map[bool]float64{true: 0, false: math.NaN()}[v == level] })
+		plots := testkit.Map(truth, func(v float64) float64 {
+			return map[bool]float64{true: 0, false: math.NaN()}[v == level]
+		})
 		_, before := measure.Moments(noisy.Mix(1, plots, 1))
 		mean, after := measure.Moments(denoised.Mix(1, plots, 1))
 		testkit.Near(t, "the noise left", after/before, 0, 0.4)
@@ -65,15 +68,22 @@ func TestANamedModelOrStrengthIsWhiteAndForEachBand(t *testing.T) {
 
 func TestRadarLessItsThermalNoiseKeepsItsMean(t *testing.T) {
 	const floor = 0.003
-	coast := measure.NewImage(256, 256, func(x, _ int) float64 { return map[bool]float64{true: 0.0007, false: 0.08}[x < 96] })
+	coast := measure.NewImage(256, 256, func(x, _ int) float64 {
+		return map[bool]float64{true: 0.0007, false: 0.08}[x < 96]
+	})
 	sea := image.Rect(8, 8, 80, 248)
 	for name, c := range map[string]struct {
 		truth measure.Image
 		least float64
-	}{"a coast": {coast, math.Inf(-1)}, "a clipped coast": {coast, 0}, "a clipped sea": {testkit.Flat(256, 256, 0.0007), 0}} {
+	}{
+		"a coast":         {coast, math.Inf(-1)},
+		"a clipped coast": {coast, 0},
+		"a clipped sea":   {testkit.Flat(256, 256, 0.0007), 0},
+	} {
 		t.Run(name, func(t *testing.T) {
 			l := newLab(t)
-			sensed := sensor.Speckle(testkit.Rand(), testkit.Map(c.truth, func(v float64) float64 { return v + floor }), 4.4)
+			lifted := testkit.Map(c.truth, func(v float64) float64 { return v + floor })
+			sensed := sensor.Speckle(testkit.Rand(), lifted, 4.4)
 			m := testkit.Map(sensed, func(v float64) float64 { return max(v-floor, c.least) })
 			denoised := l.run(l.envi("in", m), options{Preset: "sar", Decompose: "none"}).denoised(0)
 			for _, part := range []image.Rectangle{sea, sea.Add(image.Pt(160, 0))} {
@@ -102,7 +112,8 @@ func TestShrinkingARealFrameAddsNoNoise(t *testing.T) {
 	l, input := newLab(t), testkit.Corpus(t, "ultrasound/bmode_hc18_002.png")
 	l.tool("gdal_translate", "-outsize", "112", "112", "-r", "average", input, "small.png")
 	o := options{Preset: "ultrasound", Decompose: "none"}
-	testkit.AtLeast(t, "the whole frame's noise", l.run(input, o).record().Bands[0].NoiseSigma, l.run(l.path("small.png"), o).record().Bands[0].NoiseSigma)
+	testkit.AtLeast(t, "the whole frame's noise", l.run(input, o).record().Bands[0].NoiseSigma,
+		l.run(l.path("small.png"), o).record().Bands[0].NoiseSigma)
 }
 
 func TestHedgesDoNotMakeAmplitudesLookLikeIntensities(t *testing.T) {
@@ -116,7 +127,8 @@ func TestHedgesDoNotMakeAmplitudesLookLikeIntensities(t *testing.T) {
 		return 70 + 9*float64((x/70*3+y/85)%7)
 	})
 	for _, looks := range []float64{2, 4} {
-		m := testkit.Map(sensor.Speckle(testkit.Rand(), testkit.Map(truth, func(v float64) float64 { return v * v }), looks), math.Sqrt)
+		power := testkit.Map(truth, func(v float64) float64 { return v * v })
+		m := testkit.Map(sensor.Speckle(testkit.Rand(), power, looks), math.Sqrt)
 		speckle := l.run(l.envi("in", m), options{Preset: "sar", Decompose: "none"}).record().Bands[0].Speckle
 		l.equal("the data", speckle.Data, "amplitude")
 		testkit.Near(t, "the looks", speckle.Looks, looks, 0.15*looks)

@@ -35,7 +35,8 @@ func modelledScenes(w, h int) map[string]modelled {
 	shifted := sensor.Warp{Kernel: sensor.Bilinear, Shift: 0.4}.Apply
 	var colour, dates []measure.Image
 	for band := range 3 {
-		colour = append(colour, punch(shifted(sensor.Shot(rng, ground.Mix(1-0.2*float32(band), ground, 0), 1.5, 1)), math.NaN()))
+		sensed := sensor.Shot(rng, ground.Mix(1-0.2*float32(band), ground, 0), 1.5, 1)
+		colour = append(colour, punch(shifted(sensed), math.NaN()))
 		dates = append(dates, punch(sensor.Speckle(rng, ships, 4), math.NaN()))
 	}
 	// One band lacks pixels that the others have.
@@ -62,7 +63,8 @@ func TestShrinkageKeepsThePromisesUnderTheNoiseModel(t *testing.T) {
 			for band, m := range c.bands {
 				l.close("the sum", tiled.sum(band), m, 0.02)
 				// Blending may tip a rounding. A changed match would move a pixel by far more.
-				l.close("the result in tiles", relative(tiled.layer("cartoon", band), whole.layer("cartoon", band)), m.Minus(m), 1e-4)
+				l.close("the result in tiles", relative(tiled.layer("cartoon", band), whole.layer("cartoon", band)),
+					m.Minus(m), 1e-4)
 			}
 			l.identical("in a pipe", result(testkit.Must(l.stitch(l.split(input, o, pipeline.Denoise)))+"/in"), tiled)
 			plan := l.plan("shards", 2, o, input)
@@ -80,7 +82,9 @@ func TestShrinkageKeepsThePromisesUnderTheNoiseModel(t *testing.T) {
 
 // relative is the difference of two images, over the second's magnitude or 100 if that is more.
 func relative(a, b measure.Image) measure.Image {
-	return measure.NewImage(a.Bounds.Dx(), a.Bounds.Dy(), func(x, y int) float64 { return (a.At(x, y) - b.At(x, y)) / max(math.Abs(b.At(x, y)), 100) })
+	return measure.NewImage(a.Bounds.Dx(), a.Bounds.Dy(), func(x, y int) float64 {
+		return (a.At(x, y) - b.At(x, y)) / max(math.Abs(b.At(x, y)), 100)
+	})
 }
 
 // This test is not parallel, since it changes the kernels of the whole process.
@@ -93,7 +97,8 @@ func TestShrinkageUnderTheNoiseModelIsAlikeOnEveryInstructionSet(t *testing.T) {
 		var first result
 		for _, set := range kernel.Available() {
 			testkit.Check(kernel.Use(set))
-			if got := l.run(l.envi("in", c.bands...), c.options); first == "" {
+			got := l.run(l.envi("in", c.bands...), c.options)
+			if first == "" {
 				first = got
 			} else {
 				l.identical(name+" on "+set, got, first)
@@ -134,7 +139,8 @@ func TestBlockMatchingCountsItsMemoryAndLeavesNothingWhenCancelled(t *testing.T)
 	l.refuses(input, o, "needs", "--memory")
 
 	ctx, cancel := context.WithCancel(t.Context())
-	_, err := pipeline.Run(ctx, []string{input}, l.path("out"), options{Denoise: "bm3d:sigma=8", Tile: 128, Progress: func(float64) { cancel() }})
+	_, err := pipeline.Run(ctx, []string{input}, l.path("out"),
+		options{Denoise: "bm3d:sigma=8", Tile: 128, Progress: func(float64) { cancel() }})
 	l.fails(err, "canceled")
 	l.equal("what is left", contents(l.path("out")), []string(nil))
 }

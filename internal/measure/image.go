@@ -71,7 +71,8 @@ func Sorted(images []Image) []float32 {
 			if kernel.IsNaN(v) {
 				continue
 			}
-			if seen--; seen < 0 {
+			seen--
+			if seen < 0 {
 				values, seen = append(values, v), stride-1
 			}
 		}
@@ -106,7 +107,8 @@ func Range(sorted []float32) (lo, hi float64) {
 func Changes(m Image) (all, zeros int) {
 	for i := 1; i < len(m.Pix); i++ {
 		if v := m.Pix[i]; v != m.Pix[i-1] && !kernel.IsNaN(v) {
-			if all++; v == 0 {
+			all++
+			if v == 0 {
 				zeros++
 			}
 		}

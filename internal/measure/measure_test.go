@@ -10,7 +10,9 @@ import (
 )
 
 func stripes(amplitude float64) measure.Image {
-	return measure.NewImage(256, 200, func(x, y int) float64 { return 100 + amplitude*math.Sin(0.9*float64(x)+0.4*float64(y)) })
+	return measure.NewImage(256, 200, func(x, y int) float64 {
+		return 100 + amplitude*math.Sin(0.9*float64(x)+0.4*float64(y))
+	})
 }
 
 func TestWhitenessAndCorrelationOfNoise(t *testing.T) {
@@ -31,7 +33,9 @@ func TestStatsSkipNodataAndSurviveHugeValues(t *testing.T) {
 		var s measure.Stats
 		s.Add([]float32{float32(math.NaN()), 2 * unit, 4 * unit, 4 * unit})
 		s.Add([]float32{4 * unit, 5 * unit, 5 * unit, 7 * unit, 9 * unit})
-		for what, pair := range map[string][2]float64{"mean": {s.Mean, 5}, "deviation": {s.Deviation(), 2}, "min": {s.Min, 2}, "max": {s.Max, 9}} {
+		for what, pair := range map[string][2]float64{
+			"mean": {s.Mean, 5}, "deviation": {s.Deviation(), 2}, "min": {s.Min, 2}, "max": {s.Max, 9},
+		} {
 			testkit.Near(t, what, pair[0]/float64(unit), pair[1], 1e-6)
 		}
 	}

@@ -15,8 +15,17 @@ type Noise struct {
 	Amplitude float64
 	// Radar says that the noise is a radar's speckle, whatever the data's form.
 	Radar bool
-	// Pooled, if over 1, is the number of bands of which this is the strongest component. Averaging them shortens the noise's tail.
+	// Pooled, if over 1, is the number of bands of which this is the strongest component.
+	// Averaging them shortens the noise's tail.
 	Pooled int
+}
+
+// Relative returns the level of a spectrum, which is empty for white noise, at one of its 64 frequencies.
+func Relative(spectrum []float64, i int) float64 {
+	if len(spectrum) == 0 {
+		return 1
+	}
+	return spectrum[i]
 }
 
 // Looks returns the number of looks whose log-intensity has the given deviation.

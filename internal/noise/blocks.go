@@ -36,7 +36,7 @@ func (b *block) hasData() bool { return !kernel.IsNaN(b.dct[0]) }
 
 func (b *block) mean() float64 { return float64(b.dct[0]) / 8 }
 
-// upTo is the energy, less the mean's, at the frequencies up to one.
+// upTo is the energy at the frequencies from 1 to last.
 func (b *block) upTo(last int) (sum float32) {
 	for i, c := range b.dct {
 		if f := frequency(i); f > 0 && f <= last {
@@ -119,11 +119,13 @@ func surround(grid []block, columns int) {
 				sum, n = sum+grid[j].energy[0]+grid[j].energy[1], n+2
 			}
 		}
-		if grid[i].roughness = (squares - means*means/known) / (known - 1); known < 4 {
+		grid[i].roughness = (squares - means*means/known) / (known - 1)
+		if known < 4 {
 			grid[i].roughness = math.MaxFloat32
 		}
 		// A block among fill or graphics is likely to be partly that itself.
-		if grid[i].around = sum / n; n < 6 {
+		grid[i].around = sum / n
+		if n < 6 {
 			grid[i].around = math.MaxFloat32 / 4
 		}
 	}
@@ -138,7 +140,8 @@ func (blocks Blocks) thinned() Blocks { return blocks.where(func(b *block) bool 
 // noisy returns the blocks that can show noise. If enough remain, it leaves out those in which it is clipped.
 func (blocks Blocks) noisy() Blocks {
 	clean := blocks.where(func(b *block) bool { return b.usable && !b.clipped })
-	if clipped := blocks.where(func(b *block) bool { return b.usable && b.clipped }); len(clean) < len(clipped)/8 {
+	clipped := blocks.where(func(b *block) bool { return b.usable && b.clipped })
+	if len(clean) < len(clipped)/8 {
 		return append(clean, clipped...)
 	}
 	return clean
@@ -205,7 +208,8 @@ func (f byFlatness) power(from, to int) (power spectrum) {
 
 // Skewness is the median, over blocks, of the skewness of their pixels.
 func (blocks Blocks) Skewness() float64 {
-	if blocks = blocks.thinned().noisy().sorted(func(b *block) float32 { return b.skewness }); len(blocks) == 0 {
+	blocks = blocks.thinned().noisy().sorted(func(b *block) float32 { return b.skewness })
+	if len(blocks) == 0 {
 		return 0
 	}
 	return float64(blocks[len(blocks)/2].skewness)
@@ -213,5 +217,7 @@ func (blocks Blocks) Skewness() float64 {
 
 // Calm returns the quarter of the blocks that, with their neighbours, have the least detail for their brightness.
 func (blocks Blocks) Calm() Blocks {
-	return blocks.thinned().noisy().sorted(func(b *block) float32 { return (b.around + 2*b.upTo(3)) / (b.dct[0] * b.dct[0]) }).first(0.25)
+	return blocks.thinned().noisy().sorted(func(b *block) float32 {
+		return (b.around + 2*b.upTo(3)) / (b.dct[0] * b.dct[0])
+	}).first(0.25)
 }

@@ -106,7 +106,8 @@ func (blocks Blocks) FindRoot(levels []Level) *working.Root {
 	return &working.Root{Origin: method.Tidy(origin), Knee: method.Tidy(knee), Pivot: method.Tidy(pivot)}
 }
 
-// evenOver reports whether the flattest blocks are as alike as noise makes them, once their variance is divided by their height over an origin.
+// evenOver reports whether the flattest blocks are as alike as noise makes them,
+// once their variance is divided by their height over an origin.
 func (blocks Blocks) evenOver(origin float64) bool {
 	var scaled Blocks
 	for _, b := range blocks.noisy() {

@@ -47,7 +47,8 @@ func (g *Group) Valid() bool {
 
 // NewGroup rotates the members of some bands, given as their blocks and the windows that those were cut from.
 // It has choose set each component's denoiser.
-func NewGroup(blocks []Blocks, windows [][]measure.Image, members []int, prior Prior, choose func([]measure.Image, measure.Noise) method.Setting) (g Group, ok bool) {
+func NewGroup(blocks []Blocks, windows [][]measure.Image, members []int, prior Prior,
+	choose func([]measure.Image, measure.Noise) method.Setting) (g Group, ok bool) {
 	g.Bands, blocks, windows = members, pick(blocks, members), pick(windows, members)
 	c, n := covariances(blocks), len(blocks)
 	own, deviations := ownShares(c.fine), make([]float64, n)
@@ -73,7 +74,8 @@ func NewGroup(blocks []Blocks, windows [][]measure.Image, members []int, prior P
 		for b := range axis {
 			axis[b] = math.Round(1e6*axis[b]) / 1e6
 		}
-		g.Components = append(g.Components, Component{Axis: axis, Variance: method.Tidy(max(variance, typical*typical/100))})
+		g.Components = append(g.Components,
+			Component{Axis: axis, Variance: method.Tidy(max(variance, typical*typical/100))})
 	}
 
 	// The weaker components hold little but the bands' own noise, so they show it best.

@@ -59,7 +59,8 @@ func (blocks Blocks) Measure(prior Prior) (n measure.Noise, sure bool) {
 	if odds > -1.5 {
 		return n, s.isWhite()
 	}
-	// Texture reaches even the flattest blocks. The more steeply they still fall, the more of their finest power is texture too.
+	// Texture reaches even the flattest blocks.
+	// The more steeply their spectrum falls, the more of their finest power is texture too.
 	top := over(s.flat, finest, 14)
 	tilt := min(max(over(s.flat, fine+1, finest-1)/top, 1), 2.5)
 	if tilt > 1.15 {
@@ -89,7 +90,8 @@ func (blocks Blocks) grain(prior Prior) (n measure.Noise, sure bool) {
 	// Real grain is too uneven to get good odds. Poor ones count against it only beside plain white noise.
 	plain := least.isWhite() && over(least.noise, 0, 14) > 1
 	switch odds := tissue.odds(); {
-	case odds > -2, prior == Grain && (odds > -6 || !plain), tissue.fall() < 3 && !plain: // no anatomy is so nearly white
+	case odds > -2, prior == Grain && (odds > -6 || !plain),
+		tissue.fall() < 3 && !plain: // no anatomy is so nearly white
 		least, sure = tissue, true
 	case plain:
 	case blocks.Skewness() > 0.6: // bright walls fill the frame; speckle's long tail is the dark one

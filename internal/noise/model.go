@@ -30,7 +30,7 @@ func (m Model) Valid() bool {
 
 // Treatment is all that it takes to denoise one band.
 type Treatment struct {
-	Scale   working.Scale // on which the noise has one level
+	Range   working.Range // on which the noise has one level
 	Repeat  *Repeat
 	Setting method.Setting
 }
@@ -41,9 +41,9 @@ const (
 	LoneReach = kernel.Ring + 3 // to find what shows in one band of a group alone
 )
 
-// Halo is the overlap that the chain needs, if its denoiser needs so much.
+// Halo is the overlap that the chain needs, given the overlap that its denoiser needs.
 func (t Treatment) Halo(denoiser int) int {
-	if t.Scale.Thermal {
+	if t.Range.Thermal {
 		denoiser += MeanReach
 	}
 	if t.Repeat != nil {

@@ -21,7 +21,9 @@ func terraces() measure.Image {
 }
 
 func TestWhiteNoiseIgnoresTextureFillAndWildPixels(t *testing.T) {
-	m := testkit.Noisy(measure.NewImage(256, 200, func(x, y int) float64 { return 100 + 30*math.Sin(0.9*float64(x)+0.4*float64(y)) }), 5)
+	m := testkit.Noisy(measure.NewImage(256, 200, func(x, y int) float64 {
+		return 100 + 30*math.Sin(0.9*float64(x)+0.4*float64(y))
+	}), 5)
 	clear(m.Pix[:256*60])
 	m.Pix[30_000] = 1e5
 	testkit.Near(t, "sigma", cut(m).White().Sigma, 5, 0.25)
@@ -47,7 +49,8 @@ func TestWhiteNoiseOfOneLevelGetsNoOtherLink(t *testing.T) {
 	blocks := cut(m)
 	n, sure := blocks.Measure(noise.Unknown)
 	testkit.Near(t, "sigma", n.Sigma, 6, 0.2)
-	if root, repeat := blocks.FindRoot(blocks.Levels()), noise.FindRepeat([]measure.Image{m}); !sure || n.Spectrum != nil || root != nil || repeat != nil {
+	root, repeat := blocks.FindRoot(blocks.Levels()), noise.FindRepeat([]measure.Image{m})
+	if !sure || n.Spectrum != nil || root != nil || repeat != nil {
 		t.Errorf("sure %v, spectrum %v, root %v, repeat %v", sure, n.Spectrum, root, repeat)
 	}
 }
@@ -56,9 +59,12 @@ func TestRowsThatFillTheSceneAreNotTakenForCorrelatedNoise(t *testing.T) {
 	for period := 3.0; period < 14; period++ {
 		for _, angle := range []float64{0, 0.3, 0.8} {
 			sin, cos := math.Sincos(angle)
-			rows := measure.NewImage(200, 200, func(x, y int) float64 { return 100 + 14*math.Sin((cos*float64(x)+sin*float64(y))*2*math.Pi/period) })
+			rows := measure.NewImage(200, 200, func(x, y int) float64 {
+				return 100 + 14*math.Sin((cos*float64(x)+sin*float64(y))*2*math.Pi/period)
+			})
 			// An estimate that is unsure may be low, but none may be high.
-			if n, sure := cut(testkit.Noisy(rows, 8)).Measure(noise.Unknown); n.Spectrum != nil || n.Sigma > 9.5 || sure && n.Sigma < 6.5 {
+			n, sure := cut(testkit.Noisy(rows, 8)).Measure(noise.Unknown)
+			if n.Spectrum != nil || n.Sigma > 9.5 || sure && n.Sigma < 6.5 {
 				t.Errorf("period %g, angle %g: the noise of 8 is %v, and sure is %v", period, angle, n, sure)
 			}
 		}
@@ -87,7 +93,11 @@ func TestTheRootGivesShotNoiseOneLevel(t *testing.T) {
 
 func TestRepetitionIsFoundAtAnyPhase(t *testing.T) {
 	small := testkit.Noisy(testkit.Flat(200, 200, 0), 9)
-	for _, want := range []noise.Repeat{{Size: [2]int{2, 2}}, {Size: [2]int{3, 3}, Phase: [2]int{1, 2}}, {Size: [2]int{6, 1}, Phase: [2]int{5, 0}}} {
+	for _, want := range []noise.Repeat{
+		{Size: [2]int{2, 2}},
+		{Size: [2]int{3, 3}, Phase: [2]int{1, 2}},
+		{Size: [2]int{6, 1}, Phase: [2]int{5, 0}},
+	} {
 		m := measure.NewImage(150, 150, func(x, y int) float64 {
 			return small.At((x+want.Size[0]-want.Phase[0])/want.Size[0], (y+want.Size[1]-want.Phase[1])/want.Size[1])
 		})
@@ -114,7 +124,8 @@ func TestOnlyBandsThatShowTheSameDetailAreRelated(t *testing.T) {
 	seen := func(m measure.Image, gain float32) noise.Blocks {
 		return cut(sensor.White(rng, m.Mix(gain, m, 0), 4*math.Abs(float64(gain))))
 	}
-	got := noise.Related([]noise.Blocks{seen(a, 1), seen(b, 1), seen(a, -30), seen(ground(), 1), seen(b, 0.1), seen(testkit.Flat(192, 192, 5), 1), seen(a, 1)})
+	got := noise.Related([]noise.Blocks{seen(a, 1), seen(b, 1), seen(a, -30), seen(ground(), 1), seen(b, 0.1),
+		seen(testkit.Flat(192, 192, 5), 1), seen(a, 1)})
 	if want := [][]int{{0, 2, 6}, {1, 4}}; !reflect.DeepEqual(got, want) {
 		t.Errorf("the groups are %v, want %v", got, want)
 	}

@@ -13,10 +13,6 @@ import (
 // Related divides bands into groups that show the same detail, and gain from being denoised together.
 // Each band's blocks are from the same windows. Bands that are in no group are left out.
 func Related(bands []Blocks) (groups [][]int) {
-	const (
-		leastCorrelation = 0.5 // of two bands' coarse detail, less their noise
-		mostTilt         = 3.3 // the ratio between the falls of two bands' noise spectra
-	)
 	members := overlapping(bands)
 	if len(members) < 2 {
 		return nil
@@ -27,10 +23,7 @@ func Related(bands []Blocks) (groups [][]int) {
 	linked := simple.NewUndirectedGraph()
 	for i, band := range members {
 		for j, other := range members[:i] {
-			detail := func(k int) float64 { return max(c.coarse.At(k, k)-c.middle[k], c.coarse.At(k, k)/10) }
-			tilt := c.middle[i] / c.fine.At(i, i) * c.fine.At(j, j) / c.middle[j]
-			if min(own[i], own[j]) > 0.02 && max(tilt, 1/tilt) < mostTilt && math.Abs(c.coarse.At(i, j)) > leastCorrelation*math.Sqrt(detail(i)*detail(j)) &&
-				math.Abs(c.coarse.At(i, j)) > 5*math.Sqrt(c.coarse.At(i, i)*c.coarse.At(j, j)/c.coarseCount) {
+			if min(own[i], own[j]) > 0.02 && c.links(i, j) {
 				linked.SetEdge(simple.Edge{F: simple.Node(band), T: simple.Node(other)})
 			}
 		}
@@ -44,6 +37,18 @@ func Related(bands []Blocks) (groups [][]int) {
 	}
 	slices.SortFunc(groups, slices.Compare)
 	return groups
+}
+
+// links reports whether two bands share more detail than chance explains, and have noise of a like spectrum.
+func (c covariance) links(i, j int) bool {
+	const (
+		leastCorrelation = 0.5 // of two bands' coarse detail, less their noise
+		mostTilt         = 3.3 // the ratio between the falls of two bands' noise spectra
+	)
+	detail := func(k int) float64 { return max(c.coarse.At(k, k)-c.middle[k], c.coarse.At(k, k)/10) }
+	shared, tilt := math.Abs(c.coarse.At(i, j)), c.middle[i]/c.fine.At(i, i)*c.fine.At(j, j)/c.middle[j]
+	return max(tilt, 1/tilt) < mostTilt && shared > leastCorrelation*math.Sqrt(detail(i)*detail(j)) &&
+		shared > 5*math.Sqrt(c.coarse.At(i, i)*c.coarse.At(j, j)/c.coarseCount)
 }
 
 func pick[T any](all []T, indices []int) (picked []T) {
@@ -65,7 +70,8 @@ func overlapping(bands []Blocks) (best []int) {
 	for n, band := range order {
 		shared := 0
 		for i, b := range bands[band] {
-			if missing[i] = missing[i] || !b.hasData(); !missing[i] {
+			missing[i] = missing[i] || !b.hasData()
+			if !missing[i] {
 				shared++
 			}
 		}
@@ -89,7 +95,8 @@ func covariances(bands []Blocks) covariance {
 	ranks := make([]float64, len(bands[0]))
 	for _, blocks := range bands {
 		for i, b := range blocks {
-			if ranks[i] += math.Log(float64(b.upTo(2)) + float64(b.around) + 1e-20); !b.usable || b.clipped {
+			ranks[i] += math.Log(float64(b.upTo(2)) + float64(b.around) + 1e-20)
+			if !b.usable || b.clipped {
 				ranks[i] += 50
 			}
 		}
@@ -102,7 +109,12 @@ func covariances(bands []Blocks) covariance {
 	}
 	slices.SortStableFunc(places, func(a, b int) int { return cmp.Compare(ranks[a], ranks[b]) })
 	flat := places[:min(len(places), max(48, len(places)/8))]
-	c := covariance{coarse: moments(bands, places, 1, 2), coarseCount: float64(5 * len(places)), detail: moments(bands, places, 1, 14), fine: moments(bands, flat, fine, 14)}
+	c := covariance{
+		coarse:      moments(bands, places, 1, 2),
+		coarseCount: float64(5 * len(places)),
+		detail:      moments(bands, places, 1, 14),
+		fine:        moments(bands, flat, fine, 14),
+	}
 	for _, blocks := range bands {
 		c.middle = append(c.middle, over(Blocks(pick(blocks, flat)).power(), 3, 5))
 	}

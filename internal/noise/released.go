@@ -10,7 +10,8 @@ func (blocks Blocks) AsFirstRelease(prior Prior) measure.Noise {
 		bright, flat = 0.85, 0.1
 	}
 	loudness := func(b *block) float32 { return b.upTo(14) }
-	chosen := blocks.thinned().brightest(bright).sorted(func(b *block) float32 { return b.roughness }).first(flat).sorted(loudness)
+	chosen := blocks.thinned().brightest(bright).sorted(func(b *block) float32 { return b.roughness }).
+		first(flat).sorted(loudness)
 	white := blocks.White()
 	if len(chosen) == 0 {
 		return white

@@ -18,7 +18,8 @@ type Repeat struct {
 const mostRepeats = 12
 
 func (r *Repeat) valid() bool {
-	return min(r.Phase[0], r.Phase[1]) >= 0 && r.Phase[0] < r.Size[0] && r.Phase[1] < r.Size[1] && max(r.Size[0], r.Size[1]) <= mostRepeats
+	return min(r.Phase[0], r.Phase[1]) >= 0 && r.Phase[0] < r.Size[0] && r.Phase[1] < r.Size[1] &&
+		max(r.Size[0], r.Size[1]) <= mostRepeats
 }
 
 // FindRepeat returns nil unless the windows change only at the edges of cells, and at a good share of those.
@@ -46,7 +47,8 @@ func period(windows []measure.Image, axis int) (size, phase int) {
 			count := 0
 			for line := 0; line < len(w.Pix)/n; line += every {
 				if d := w.Pix[line*across+i*along] - w.Pix[line*across+(i-1)*along]; !kernel.IsNaN(d) {
-					if pairs++; d != 0 {
+					pairs++
+					if d != 0 {
 						count++
 					}
 				}
@@ -83,7 +85,8 @@ func (r *Repeat) Shrink(m measure.Image) measure.Image {
 		for x, v := range m.Pix[y*b.Dx():][:b.Dx()] {
 			// A running mean is exact when the values are equal.
 			if c := columns[x]; !kernel.IsNaN(v) {
-				if seen[c]++; v != means[c] {
+				seen[c]++
+				if v != means[c] {
 					means[c] += (v - means[c]) / seen[c]
 				}
 			}

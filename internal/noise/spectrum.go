@@ -80,10 +80,12 @@ func (s survey) odds() float64 {
 	quad := func(u, v int) float64 { return s.flat[8*v+u] + s.flat[8*v+u+1] + s.flat[8*v+u+8] + s.flat[8*v+u+9] }
 	early, late := over(s.noise, 2, 3)/over(s.noise, 5, 6), min(over(s.noise, 5, 6)/over(s.noise, 9, 11), 30)
 	inseparable := min(max(quad(3, 3)*quad(6, 6)/(quad(3, 6)*quad(6, 3)), 0.5), 4)
-	return 0.9 - 2.9*math.Log(s.unevenness()) - 9.3*math.Log(s.scatter) + 3.8*math.Log(late/early) - 5.6*math.Log(inseparable)
+	return 0.9 - 2.9*math.Log(s.unevenness()) - 9.3*math.Log(s.scatter) +
+		3.8*math.Log(late/early) - 5.6*math.Log(inseparable)
 }
 
-// hasPeak reports whether the power rises again along either axis, as that of crop rows or waves does. Resampling never makes it.
+// hasPeak reports whether the power rises again along either axis, as that of crop rows or waves does.
+// Resampling never makes such a peak.
 func (s survey) hasPeak() bool {
 	var sums [2][8]float64
 	for i := 1; i < 64; i++ {

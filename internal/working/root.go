@@ -24,10 +24,12 @@ func (r *Root) Valid() bool {
 
 // Forward stabilises working values in place.
 func (r *Root) Forward(x []float32) {
-	kernel.Steady(x, float32(r.Origin), float32(r.Knee), float32(math.Sqrt(r.Pivot)), float32(math.Sqrt(r.Pivot/r.Knee)))
+	kernel.Steady(x, float32(r.Origin), float32(r.Knee),
+		float32(math.Sqrt(r.Pivot)), float32(math.Sqrt(r.Pivot/r.Knee)))
 }
 
 // Backward undoes Forward.
 func (r *Root) Backward(x []float32) {
-	kernel.Unsteady(x, float32(r.Origin), float32(2*math.Sqrt(r.Pivot*r.Knee)), float32(0.5/math.Sqrt(r.Pivot)), float32(math.Sqrt(r.Knee/r.Pivot)))
+	kernel.Unsteady(x, float32(r.Origin), float32(2*math.Sqrt(r.Pivot*r.Knee)),
+		float32(0.5/math.Sqrt(r.Pivot)), float32(math.Sqrt(r.Knee/r.Pivot)))
 }

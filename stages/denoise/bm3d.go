@@ -28,18 +28,25 @@ var bm3d = &method.Method{
 		searchParams("", "first", "31, or 39 for joint bands"),
 		searchParams("_wiener", "second", "23, or 39 for joint bands"),
 		[]method.Param{
-			{Name: "lambda_3d", Kind: method.Positive, Default: "2.7, or more for speckle", Doc: "the first stage's threshold, in sigmas"},
-			{Name: "mu2", Kind: method.Positive, Default: "0.7, or 0.6 for joint bands' strongest component", Doc: "the share of the noise's variance that the Wiener filter assumes"},
-			{Name: "beta", Kind: method.NonNegative, Default: "2", Most: 8, Doc: "shape of the Kaiser window that blocks are averaged with"},
-			{Name: "blend", Kind: method.Fraction, Default: "0.25", Doc: "the noisy image's share in what the second stage matches"},
-			{Name: "boost", Kind: method.Positive, Default: "1.25", Most: 8, Doc: "for joint bands: the factor on sigma in every component but the strongest"},
-			{Name: "gamma", Kind: method.NonNegative, Default: "3", Doc: "for correlated noise: how firmly matching avoids blocks that share it"},
+			{Name: "lambda_3d", Kind: method.Positive, Default: "2.7, or more for speckle",
+				Doc: "the first stage's threshold, in sigmas"},
+			{Name: "mu2", Kind: method.Positive, Default: "0.7, or 0.6 for joint bands' strongest component",
+				Doc: "the share of the noise's variance that the Wiener filter assumes"},
+			{Name: "beta", Kind: method.NonNegative, Default: "2", Most: 8,
+				Doc: "shape of the Kaiser window that blocks are averaged with"},
+			{Name: "blend", Kind: method.Fraction, Default: "0.25",
+				Doc: "the noisy image's share in what the second stage matches"},
+			{Name: "boost", Kind: method.Positive, Default: "1.25", Most: 8,
+				Doc: "for joint bands: the factor on sigma in every component but the strongest"},
+			{Name: "gamma", Kind: method.NonNegative, Default: "3",
+				Doc: "for correlated noise: how firmly matching avoids blocks that share it"},
 		}),
 	Tune: func(m *method.Method, s *method.Setting, scene *method.Scene) {
 		defaults, reason := method.Values{"ns": 31, "ns_wiener": 23, "n2": 16, "n2_wiener": 16, "mu2": 0.7}, "default"
 		if scene.Noise.Pooled > 1 {
 			// One search serves all the bands, so it can be wider. Fitted on six pictures of Kodak.
-			defaults, reason = method.Values{"ns": 39, "ns_wiener": 39, "n2": 32, "n2_wiener": 32, "mu2": 0.6}, "default for joint bands"
+			defaults = method.Values{"ns": 39, "ns_wiener": 39, "n2": 32, "n2_wiener": 32, "mu2": 0.6}
+			reason = "default for joint bands"
 		}
 		for name, v := range defaults {
 			s.Choose(name, v, reason)
@@ -64,10 +71,14 @@ var bm3d = &method.Method{
 func searchParams(suffix, stage, window string) []method.Param {
 	stage += " stage: "
 	return []method.Param{
-		{Name: "n2" + suffix, Kind: method.Count, Default: "16, or 32 for joint bands", Most: kernel.MostBlocks, Doc: stage + "most blocks in a group, which holds a power of two"},
-		{Name: "nstep" + suffix, Kind: method.Count, Default: "4", Most: side, Doc: stage + "step between reference blocks; 4 is far quicker than 3"},
-		{Name: "ns" + suffix, Kind: method.Count, Default: window, Most: 63, Doc: stage + "width of the search window, an odd number"},
-		{Name: "tau_match" + suffix, Kind: method.Positive, Default: "1e6", Doc: stage + "largest mean squared difference of blocks that match"},
+		{Name: "n2" + suffix, Kind: method.Count, Default: "16, or 32 for joint bands", Most: kernel.MostBlocks,
+			Doc: stage + "most blocks in a group, which holds a power of two"},
+		{Name: "nstep" + suffix, Kind: method.Count, Default: "4", Most: side,
+			Doc: stage + "step between reference blocks; 4 is far quicker than 3"},
+		{Name: "ns" + suffix, Kind: method.Count, Default: window, Most: 63,
+			Doc: stage + "width of the search window, an odd number"},
+		{Name: "tau_match" + suffix, Kind: method.Positive, Default: "1e6",
+			Doc: stage + "largest mean squared difference of blocks that match"},
 	}
 }
 
@@ -87,9 +98,14 @@ func solveBM3D(frame *field.Frame, f field.Plane, s method.Setting) method.Resul
 	return first
 }
 
-func leadBM3D(frame *field.Frame, f field.Plane, s method.Setting) (method.Result, func(field.Plane, method.Setting) method.Result) {
+// follower solves another plane with the matches that were found in the first.
+type follower = func(field.Plane, method.Setting) method.Result
+
+func leadBM3D(frame *field.Frame, f field.Plane, s method.Setting) (method.Result, follower) {
 	if s.Values["sigma"] == 0 {
-		return method.Result{Kept: f}, func(f field.Plane, s method.Setting) method.Result { return solveBM3D(frame, f, s) }
+		return method.Result{Kept: f}, func(f field.Plane, s method.Setting) method.Result {
+			return solveBM3D(frame, f, s)
+		}
 	}
 	hard, wiener := searches(s.Values)
 	g := &grouping{Frame: frame, hard: hard.reserve(frame), wiener: wiener.reserve(frame)}

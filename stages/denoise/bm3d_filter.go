@@ -52,7 +52,8 @@ type collaboration struct {
 }
 
 // collaborate sets dst to planes[0], filtered in m's groups against noise. The planes are reflected.
-func (m *matches) collaborate(frame *field.Frame, dst field.Plane, how shrinkage, noise colouredNoise, window [8]float32, planes ...field.Plane) {
+func (m *matches) collaborate(frame *field.Frame, dst field.Plane, how shrinkage, noise colouredNoise,
+	window [8]float32, planes ...field.Plane) {
 	defer frame.Scratch()()
 	c := &collaboration{Frame: frame, shrinkage: how, window: window, planes: planes, sum: dst, cover: frame.Zeros(),
 		slots: m.ringRows(frame.H), next: -side}

@@ -183,7 +183,8 @@ func (t *strip) rank(y int, follows bool) {
 	}
 }
 
-// compare returns the distances from the references' two quarters on row y to each in the window's row, down rows lower.
+// compare returns the distances from the references' two quarters on row y
+// to each block in the row of the window that lies down rows lower.
 func (t *strip) compare(y, down int) (left, right []float32) {
 	own, others := t.rows(y)[t.radius*column:], t.rows(y+down)
 	fill := func(dst []float32, from int) []float32 {
@@ -192,7 +193,8 @@ func (t *strip) compare(y, down int) (left, right []float32) {
 		}
 		return dst
 	}
-	if left = fill(t.quarters[0], 0); t.step == quarter {
+	left = fill(t.quarters[0], 0)
+	if t.step == quarter {
 		return left, left[1:]
 	}
 	return left, fill(t.quarters[1], quarter*column)

@@ -49,7 +49,8 @@ type plainStage struct {
 	gain   func(coefficient float64) float64
 }
 
-// similar returns the corners of a reference's group. Distances count to 12 significant bits, and ties go to the nearer block.
+// similar returns the corners of a reference's group.
+// Distances count to 12 significant bits, and ties go to the nearer block.
 func (s plainStage) similar(guide measure.Image, reference image.Point) (group []image.Point) {
 	own, distances := blockAt(guide, reference), map[image.Point]float64{}
 	for _, offset := range s.offsets() {
@@ -60,7 +61,8 @@ func (s plainStage) similar(guide measure.Image, reference image.Point) (group [
 		for i, v := range blockAt(guide, corner) {
 			d += (v - own[i]) * (v - own[i])
 		}
-		if fraction, exponent := math.Frexp(d); d/64 <= s.limit {
+		if d/64 <= s.limit {
+			fraction, exponent := math.Frexp(d)
 			group, distances[corner] = append(group, corner), math.Ldexp(math.RoundToEven(fraction*4096), exponent)
 		}
 	}
@@ -69,7 +71,8 @@ func (s plainStage) similar(guide measure.Image, reference image.Point) (group [
 }
 
 func (s plainStage) filter(f, guide measure.Image) measure.Image {
-	window := [8]float64{0.438676, 0.681324, 0.876840, 0.985823, 0.985823, 0.876840, 0.681324, 0.438676} // numpy.kaiser(8, 2)
+	// numpy.kaiser(8, 2)
+	window := [8]float64{0.438676, 0.681324, 0.876840, 0.985823, 0.985823, 0.876840, 0.681324, 0.438676}
 	size, mean := f.Bounds.Size(), average{}
 	var back mat.Dense
 	testkit.Check(back.Inverse(s.blocks))
@@ -105,7 +108,9 @@ func (s plainStage) filter(f, guide measure.Image) measure.Image {
 }
 
 func stripes(w, h int) measure.Image {
-	return testkit.Noisy(measure.NewImage(w, h, func(x, y int) float64 { return float64(60 + (x/9+y/7)%2*90 + (x+2*y)%5*8) }), 10)
+	return testkit.Noisy(measure.NewImage(w, h, func(x, y int) float64 {
+		return float64(60 + (x/9+y/7)%2*90 + (x+2*y)%5*8)
+	}), 10)
 }
 
 func TestBM3DMatchesItsDefinition(t *testing.T) {
@@ -129,7 +134,8 @@ func TestBM3DMatchesItsDefinition(t *testing.T) {
 	} {
 		spec := "bm3d:sigma=10,mu2=1,blend=0"
 		for suffix, s := range map[string]search{"": c.hard, "_wiener": c.wiener} {
-			spec += fmt.Sprintf(",nstep%[1]s=%[2]d,ns%[1]s=%[3]d,n2%[1]s=%[4]d,tau_match%[1]s=%[5]g", suffix, s.step, 2*s.radius+1, s.most, s.limit)
+			spec += fmt.Sprintf(",nstep%[1]s=%[2]d,ns%[1]s=%[3]d,n2%[1]s=%[4]d,tau_match%[1]s=%[5]g",
+				suffix, s.step, 2*s.radius+1, s.most, s.limit)
 		}
 		basic := plainStage{c.hard, &bior, hardGain}.filter(c.f, c.f)
 		want := plainStage{c.wiener, cosines, wienerGain}.filter(c.f, basic)

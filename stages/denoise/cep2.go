@@ -14,9 +14,12 @@ var cep2 = &method.Method{
 	Name:    "cep2",
 	Summary: "total variation plus a smooth part; keeps ramps and kinks",
 	Params: []method.Param{
-		{Name: "lambda", Kind: method.Positive, Default: "from the noise level", Doc: "allowance for the squared error; higher smooths more"},
-		{Name: "alpha", Kind: method.Positive, Default: "3, or from the noise level if quadratic", Doc: "weight of the smooth part's Laplacian; lower lets it take more"},
-		{Name: "quadratic", Kind: method.Switch, Default: "false", Doc: "use the CEP model's alpha/2*Laplacian^2, which rounds kinks"},
+		{Name: "lambda", Kind: method.Positive, Default: "from the noise level",
+			Doc: "allowance for the squared error; higher smooths more"},
+		{Name: "alpha", Kind: method.Positive, Default: "3, or from the noise level if quadratic",
+			Doc: "weight of the smooth part's Laplacian; lower lets it take more"},
+		{Name: "quadratic", Kind: method.Switch, Default: "false",
+			Doc: "use the CEP model's alpha/2*Laplacian^2, which rounds kinks"},
 		method.Iterations("100"),
 	},
 	Tune: func(m *method.Method, s *method.Setting, scene *method.Scene) {
@@ -24,7 +27,9 @@ var cep2 = &method.Method{
 			s.Choose("alpha", 40/max(scene.Noise.Sigma, leastSigma), "40/sigma")
 		}
 		s.Choose("alpha", 3, "default")
-		chooseStrength(m, s, scene, "lambda", func(fraction float64) float64 { return 0.68 * fraction * tempered(scene) })
+		chooseStrength(m, s, scene, "lambda", func(fraction float64) float64 {
+			return 0.68 * fraction * tempered(scene)
+		})
 	},
 	Halo:      func(v method.Values) int { return max(24, solve.Reach(v.Int("iterations"), 128)) },
 	Planes:    solve.StatePlanes + solve.CEPPlanes,

@@ -4,6 +4,7 @@ import (
 	"image"
 
 	"tilerun/internal/kernel"
+	"tilerun/internal/measure"
 )
 
 // colouredNoise is stationary noise, whose coefficients in the 8x8 DCT are taken to be independent.
@@ -20,10 +21,7 @@ func (n colouredNoise) times(gain float64) colouredNoise {
 // weighted sums the relative variance at each frequency, times a weight for its row and one for its column.
 func (n colouredNoise) weighted(down, across *[8]float64) (sum float64) {
 	for i := range 64 {
-		relative := 1.0
-		if len(n.spectrum) > 0 {
-			relative = n.spectrum[i]
-		}
+		relative := measure.Relative(n.spectrum, i)
 		sum += float64(relative * relative * down[i/8] * across[i%8])
 	}
 	return sum

@@ -5,6 +5,7 @@ import (
 
 	"tilerun/internal/field"
 	"tilerun/internal/kernel"
+	"tilerun/internal/measure"
 	"tilerun/internal/method"
 )
 
@@ -20,12 +21,14 @@ var dct = &method.Method{
 	Summary: "sliding DCT shrinkage; keeps texture out of the noise layer",
 	Params: []method.Param{
 		sigmaParam,
-		{Name: "threshold", Kind: method.Positive, Default: "2.7, or more for speckle", Doc: "the first pass's threshold, in sigmas"},
+		{Name: "threshold", Kind: method.Positive, Default: "2.7, or more for speckle",
+			Doc: "the first pass's threshold, in sigmas"},
 		amplitudeParam,
 		floorParam,
 		targetsParam,
-		{Name: "stagger", Kind: method.Switch, Default: "true for radar, or if no other parameter is given", Later: true,
-			Doc: "the second pass's patches lie between the first's, and fade at their edges, so that no grid shows"},
+		{Name: "stagger", Kind: method.Switch, Default: "true for radar, or if no other parameter is given",
+			Later: true,
+			Doc:   "the second pass's patches lie between the first's, and fade at their edges, so that no grid shows"},
 	},
 	Tune: func(m *method.Method, s *method.Setting, scene *method.Scene) {
 		// Parameters that someone has tuned were tuned for square patches, but on radar those leave a chequer.
@@ -66,10 +69,7 @@ var dct = &method.Method{
 func levels(s method.Setting, sigma, power float64) *table {
 	var t table
 	for i := 1; i < 64; i++ {
-		relative := 1.0
-		if len(s.Spectrum) > 0 {
-			relative = max(s.Spectrum[i], s.Values["floor"])
-		}
+		relative := max(measure.Relative(s.Spectrum, i), s.Values["floor"])
 		t[i/8][i%8] = float32(math.Pow(sigma*relative, power))
 	}
 	return &t

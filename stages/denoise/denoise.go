@@ -18,7 +18,7 @@ var Methods = method.Table{dct, bm3d, tv, sltv, cep2, whiteness, method.None}
 // Apply fills the noise plane of a tile that holds its input. Any later
 // planes are zero afterwards, unless the method finds a smooth part.
 func Apply(ctx context.Context, t *tiling.Tile, scale working.Scale, s method.Setting) {
-	ApplyModel(ctx, []*tiling.Tile{t}, []noise.Treatment{{Scale: scale, Setting: s}}, nil)
+	ApplyModel(ctx, []*tiling.Tile{t}, []noise.Treatment{{Range: scale, Setting: s}}, nil)
 }
 
 // ApplyModel is Apply through the whole chain of a noise model. It takes
@@ -39,15 +39,15 @@ func ApplyModel(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatme
 		solveTogether(ctx, tiles, bands, group)
 	}
 	for i, t := range tiles {
-		scale, m := bands[i].Scale, Methods.Find(bands[i].Setting.Method)
+		r, m := bands[i].Range, Methods.Find(bands[i].Setting.Method)
 		if group != nil {
 			m = completing(m, t)
 		}
-		m.Separate(ctx, t, tiling.Noise, t.Planes[tiling.Input], scale, bands[i].Setting)
-		if scale.Thermal && m.Solve != nil {
-			keepMean(t, scale)
-		} else if scale.Lift != 0 {
-			scale.Unbias(t.Planes[tiling.Noise], t.Planes[tiling.Input])
+		m.Separate(ctx, t, tiling.Noise, t.Planes[tiling.Input], r, bands[i].Setting)
+		if r.Thermal && m.Solve != nil {
+			keepMean(t, r)
+		} else if r.Lift != 0 {
+			r.Unbias(t.Planes[tiling.Noise], t.Planes[tiling.Input])
 		}
 	}
 }

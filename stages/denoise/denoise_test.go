@@ -21,7 +21,8 @@ func TestDeclaredMemory(t *testing.T) { testkit.CheckMemory(t, Methods) }
 func TestTVReachesTheEnergyOfChambollesProjection(t *testing.T) {
 	f := plain.Scene()
 	energy := func(u plain.Grid) float64 { return u.TV() + 0.1*misfit(u, f) }
-	testkit.Near(t, "energy", energy(denoised("tv:lambda=0.1", f))/energy(new(plain.Dual).First(f, 10, 10_000)), 1, 1e-3)
+	least := energy(new(plain.Dual).First(f, 10, 10_000))
+	testkit.Near(t, "energy", energy(denoised("tv:lambda=0.1", f))/least, 1, 1e-3)
 }
 
 func TestCEP2ReachesTheEnergyOfThePapersIteration(t *testing.T) {
@@ -34,7 +35,8 @@ func TestCEP2ReachesTheEnergyOfThePapersIteration(t *testing.T) {
 		smooth = d.Second(f.Plus(-1, jumps), alpha*lambda, 30)
 	}
 	energy := func(u plain.Grid) float64 { return plain.CEP(u, alpha) + misfit(u, f)/lambda }
-	testkit.Near(t, "energy", energy(denoised("cep2:lambda=10,alpha=1.5,iterations=3000", f))/energy(jumps.Plus(1, smooth)), 1, 1e-3)
+	least := energy(jumps.Plus(1, smooth))
+	testkit.Near(t, "energy", energy(denoised("cep2:lambda=10,alpha=1.5,iterations=3000", f))/least, 1, 1e-3)
 }
 
 func TestSLTVReachesTheEnergyOfThePapersIteration(t *testing.T) {
@@ -59,7 +61,8 @@ func patchDCT(in [64]float64, inverse bool) (out [64]float64) {
 	}
 	for i := range 64 * 64 {
 		k, n := i/64, i%64
-		if b := basis(k%8, n%8) * basis(k/8, n/8); inverse {
+		b := basis(k%8, n%8) * basis(k/8, n/8)
+		if inverse {
 			out[n] += b * in[k]
 		} else {
 			out[k] += b * in[n]
@@ -88,7 +91,9 @@ func (a average) add(corner image.Point, block [64]float64, weight float64, wind
 }
 
 func (a average) image(size image.Point) measure.Image {
-	return measure.NewImage(size.X, size.Y, func(x, y int) float64 { return a[image.Pt(x, y)][0] / a[image.Pt(x, y)][1] })
+	return measure.NewImage(size.X, size.Y, func(x, y int) float64 {
+		return a[image.Pt(x, y)][0] / a[image.Pt(x, y)][1]
+	})
 }
 
 // slide filters every second patch of f, from the first'th row and column on, by the gains that guide's patch earns.

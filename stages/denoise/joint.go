@@ -25,7 +25,7 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Trea
 	work := planes(tiling.Noise)
 	load := func() {
 		for b, t := range tiles {
-			bands[b].Scale.Forward(work[b], t.Planes[tiling.Input])
+			bands[b].Range.Forward(work[b], t.Planes[tiling.Input])
 		}
 	}
 	load()
@@ -38,15 +38,16 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Trea
 	mix(work, func(k, b int) float64 { return g.Components[k].Axis[b] * g.Weights[b] })
 	smooth := solveComponents(frame, tiles, g)
 	back := func(b, k int) float64 { return g.Components[k].Axis[b] / g.Weights[b] }
-	if mix(work, back); smooth {
+	mix(work, back)
+	if smooth {
 		mix(planes(tiling.Smooth), back)
 	}
 }
 
-// solveComponents turns the component in each noise plane into its noise, and reports whether it stored smooth parts too.
+// solveComponents turns the component in each noise plane into its noise. It reports whether it stored smooth parts.
 func solveComponents(frame *field.Frame, tiles []*tiling.Tile, g *noise.Group) (smooth bool) {
 	m := Methods.Find(g.Components[0].Denoise.Method)
-	var follow func(field.Plane, method.Setting) method.Result
+	var follow follower
 	for k, t := range tiles {
 		free, s := frame.Scratch(), g.Components[k].Denoise
 		f := frame.Load(t.Planes[tiling.Noise])
@@ -60,7 +61,8 @@ func solveComponents(frame *field.Frame, tiles []*tiling.Tile, g *noise.Group) (
 		default:
 			result = m.Solve(frame, f, s)
 		}
-		if smooth = result.Smooth != nil && len(t.Planes) > tiling.Smooth; smooth {
+		smooth = result.Smooth != nil && len(t.Planes) > tiling.Smooth
+		if smooth {
 			store(frame, t.Planes[tiling.Smooth], result.Smooth())
 		}
 		for y := range frame.H {

@@ -48,13 +48,17 @@ func findLone(frame *field.Frame, planes [][]float32, g *noise.Group) (lone []sp
 		}
 		here := suspects[:n]
 		for suspects = suspects[n:]; len(here) > 0; {
-			top := slices.MaxFunc(here, func(a, b spot) int { return cmp.Compare(a.amount*a.amount, b.amount*b.amount) })
+			top := slices.MaxFunc(here, func(a, b spot) int {
+				return cmp.Compare(a.amount*a.amount, b.amount*b.amount)
+			})
 			size := float64(top.amount) / effect(top.band, top.band)
 			lone = append(lone, spot{top.at, top.band, float32(size / g.Weights[top.band])})
 			for i := range here {
 				here[i].amount -= float32(size * effect(top.band, here[i].band))
 			}
-			here = slices.DeleteFunc(here, func(s spot) bool { return s.band == top.band || max(s.amount, -s.amount) < surpriseIn(g) })
+			here = slices.DeleteFunc(here, func(s spot) bool {
+				return s.band == top.band || max(s.amount, -s.amount) < surpriseIn(g)
+			})
 		}
 	}
 	return lone
@@ -88,7 +92,8 @@ func appendSuspects(suspects []spot, frame *field.Frame, band int, residual []fl
 				continue
 			}
 			low, middle, high := ringOf(box, row+x, frame.Stride)
-			if amount := standing(u[row+x], box[row+x], low, middle, high, spread, surprise); amount > 0 || amount < 0 && !g.Speckled {
+			amount := standing(u[row+x], box[row+x], low, middle, high, spread, surprise)
+			if amount > 0 || amount < 0 && !g.Speckled {
 				suspects = append(suspects, spot{y*frame.W + x, band, amount})
 			}
 		}

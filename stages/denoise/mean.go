@@ -13,12 +13,12 @@ import (
 
 // keepMean gives the denoised image the input's local mean. With a thermal floor no one
 // lift will do: the signal is a small difference of large numbers, and may be clipped.
-func keepMean(t *tiling.Tile, scale working.Scale) {
+func keepMean(t *tiling.Tile, r working.Range) {
 	const cell, reach, mostRatio = 4, noise.MeanReach / 3.0, 8
 	found, denoised, share := t.Planes[tiling.Noise], pool.Get(len(t.Planes[0])), pool.Get(len(t.Planes[0]))
 	defer pool.Put(denoised, share)
 	kernel.Difference(denoised, t.Planes[tiling.Input], found, 1)
-	kernel.Affine(denoised, denoised, 1, float32(scale.Floor))
+	kernel.Affine(denoised, denoised, 1, float32(r.Floor))
 	kernel.Divide(share, found, denoised)
 	kernel.Rescale(share, share, 0, 1, mostRatio)
 

@@ -11,13 +11,16 @@ import (
 	"tilerun/internal/method"
 )
 
-// dct and bm3d both shrink a transform twice, by a hard threshold and then by a Wiener filter. They are told the noise alike.
+// dct and bm3d both shrink a transform twice, by a hard threshold and then by a Wiener filter.
+// These parameters describe the noise to both.
 var (
-	sigmaParam     = method.Param{Name: "sigma", Kind: method.NonNegative, Default: "estimated", Doc: "standard deviation of the noise"}
+	sigmaParam = method.Param{Name: "sigma", Kind: method.NonNegative, Default: "estimated",
+		Doc: "standard deviation of the noise"}
 	amplitudeParam = method.Param{Name: "amplitude", Kind: method.NonNegative, Default: "0, or from the speckle",
 		Doc: "for log speckle: the second pass filters the amplitude exp(amplitude*value)"}
-	floorParam = method.Param{Name: "floor", Kind: method.Fraction, Default: "0, or 0.7/sqrt(looks) for radar", Later: true,
-		Doc: "for correlated noise: its least level at any frequency, in sigmas"}
+	floorParam = method.Param{Name: "floor", Kind: method.Fraction, Default: "0, or 0.7/sqrt(looks) for radar",
+		Later: true,
+		Doc:   "for correlated noise: its least level at any frequency, in sigmas"}
 )
 
 // tuneShrinkage chooses those parameters, and the named threshold.
@@ -32,8 +35,10 @@ func tuneShrinkage(m *method.Method, s *method.Setting, scene *method.Scene, thr
 		}
 	}
 	if scene.Noise.Radar {
-		s.Choose(threshold, usual+tail/float64(max(1, scene.Noise.Pooled)), "raised for the long tail of speckle that may have one look")
-		// A null in log speckle is one dark pixel, however coarse the grain. Where the level is low, it would pass as a chequer.
+		s.Choose(threshold, usual+tail/float64(max(1, scene.Noise.Pooled)),
+			"raised for the long tail of speckle that may have one look")
+		// A null in log speckle is one dark pixel, however coarse the grain.
+		// At a frequency whose level is low, it would pass as a chequer.
 		s.Choose("floor", nulls, "for the speckle's nulls")
 		// That tail also makes the residual look too large, and any less than the full strength leaves specks.
 		s.Choose("sigma", scene.Noise.Sigma, "from the noise level")

@@ -14,11 +14,14 @@ var sltv = &method.Method{
 	Name:    "sltv",
 	Summary: "semi-local total variation; sharp edges without staircasing",
 	Params: []method.Param{
-		{Name: "lambda", Kind: method.Positive, Default: "from the noise level", Doc: "weight of the squared error; lower smooths more"},
+		{Name: "lambda", Kind: method.Positive, Default: "from the noise level",
+			Doc: "weight of the squared error; lower smooths more"},
 		method.Iterations("40"),
 	},
 	Tune: func(m *method.Method, s *method.Setting, scene *method.Scene) {
-		chooseStrength(m, s, scene, "lambda", func(fraction float64) float64 { return 44 / (fraction * tempered(scene)) })
+		chooseStrength(m, s, scene, "lambda", func(fraction float64) float64 {
+			return 44 / (fraction * tempered(scene))
+		})
 	},
 	Halo:   func(v method.Values) int { return min(12+v.Int("iterations")/4, 64) },
 	Planes: solve.StatePlanes + solve.SemiLocal.Planes,

@@ -22,7 +22,8 @@ func tempered(scene *method.Scene) float64 {
 // on a window. While the residual is both far from white and more than the noise
 // can account for, it takes value at a smaller fraction of the noise. Whiteness
 // alone misleads: a faint periodic trace raises it without limit.
-func chooseStrength(m *method.Method, s *method.Setting, scene *method.Scene, name string, value func(fraction float64) float64) {
+func chooseStrength(m *method.Method, s *method.Setting, scene *method.Scene, name string,
+	value func(fraction float64) float64) {
 	if s.Has(name) {
 		return
 	}
@@ -35,7 +36,8 @@ func chooseStrength(m *method.Method, s *method.Setting, scene *method.Scene, na
 			_, residual := scene.Try(m, s.With(name, value(fraction)), windows[0])
 			_, deviation := measure.Moments(residual)
 			whiteness := measure.Whiteness(residual)
-			if curve.Add(value(fraction), whiteness); whiteness < whiteEnough || deviation <= scene.Noise.Sigma || len(curve.X) == mostTrials {
+			curve.Add(value(fraction), whiteness)
+			if whiteness < whiteEnough || deviation <= scene.Noise.Sigma || len(curve.X) == mostTrials {
 				break
 			}
 		}

@@ -16,8 +16,9 @@ import (
 
 // A radar's point target, such as a ship or a wall's corner, has no speckle.
 // Shrinking it would dim it and ring, so it is left out of the denoising.
-var targetsParam = method.Param{Name: "targets", Kind: method.NonNegative, Default: "0, or from a radar's speckle", Later: true,
-	Doc: "a point this many sigmas brighter than all round it is kept as it is; 0 keeps none"}
+var targetsParam = method.Param{Name: "targets", Kind: method.NonNegative, Default: "0, or from a radar's speckle",
+	Later: true,
+	Doc:   "a point this many sigmas brighter than all round it is kept as it is; 0 keeps none"}
 
 // chooseTargets sets the contrast that speckle alone seldom reaches.
 func chooseTargets(s *method.Setting, level measure.Noise) {
@@ -29,7 +30,8 @@ func chooseTargets(s *method.Setting, level measure.Noise) {
 	contrast, reason := 3.0, "for a radar of unknown looks"
 	if deviation := 2 * level.Amplitude * level.Sigma; deviation > 0 {
 		looks := measure.Looks(deviation)
-		contrast, reason = (math.Log(mathext.GammaIncRegCompInv(looks, chance))-mathext.Digamma(looks))/deviation, "from the looks"
+		contrast = (math.Log(mathext.GammaIncRegCompInv(looks, chance)) - mathext.Digamma(looks)) / deviation
+		reason = "from the looks"
 	}
 	// Asking for a weaker filter must not turn speckle into targets.
 	s.Choose("targets", min(contrast*max(1, level.Sigma/s.Values["sigma"]), most), reason)
@@ -47,7 +49,7 @@ func targetsHalo(v method.Values) int {
 func setTargetsAside(tiles []*tiling.Tile, bands []noise.Treatment) (restore func()) {
 	hidden := make([]map[int]float32, len(tiles))
 	for i, t := range tiles {
-		hidden[i] = HideTargets(plane(t, tiling.Input), bands[i].Scale, bands[i].Setting)
+		hidden[i] = HideTargets(plane(t, tiling.Input), bands[i].Range, bands[i].Setting)
 	}
 	return func() {
 		for i, t := range tiles {
@@ -63,7 +65,7 @@ func setTargetsAside(tiles []*tiling.Tile, bands []noise.Treatment) (restore fun
 //
 // A pixel is measured against the brightest of the patches that ring it, so
 // that the edge of a bright field, or a bright line, is not taken for a target.
-func HideTargets(m measure.Image, scale working.Scale, s method.Setting) map[int]float32 {
+func HideTargets(m measure.Image, r working.Range, s method.Setting) map[int]float32 {
 	point := float32(s.Values["targets"] * s.Values["sigma"])
 	if point == 0 {
 		return nil
@@ -77,7 +79,7 @@ func HideTargets(m measure.Image, scale working.Scale, s method.Setting) map[int
 
 	frame := field.New(m.Bounds)
 	defer frame.Release()
-	f, patches := scale.Load(frame, m.Pix), frame.Blank()
+	f, patches := r.Load(frame, m.Pix), frame.Blank()
 	most, mean := frame.Buffer(len(f)), frame.Buffer(len(f))
 	kernel.BoxMean(frame.Lo, frame.Hi, frame.Stride, patches, f)
 	kernel.Surroundings(frame.Lo, frame.Hi, frame.Stride, most, mean, patches)
@@ -88,7 +90,7 @@ func HideTargets(m measure.Image, scale working.Scale, s method.Setting) map[int
 		if _, again := hidden[at]; !again {
 			hidden[at] = m.Pix[at]
 		}
-		scale.Backward(m.Pix[at:at+1], clutter)
+		r.Backward(m.Pix[at:at+1], clutter)
 	}
 	for i := frame.Lo; i < frame.Hi; i++ {
 		if f[i] > most[i]+point {

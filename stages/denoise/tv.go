@@ -13,11 +13,14 @@ var tv = &method.Method{
 	Name:    "tv",
 	Summary: "total variation; flat regions and sharp edges",
 	Params: []method.Param{
-		{Name: "lambda", Kind: method.Positive, Default: "from the noise level", Doc: "weight of the squared error; lower smooths more"},
+		{Name: "lambda", Kind: method.Positive, Default: "from the noise level",
+			Doc: "weight of the squared error; lower smooths more"},
 		method.Iterations("50"),
 	},
 	Tune: func(m *method.Method, s *method.Setting, scene *method.Scene) {
-		chooseStrength(m, s, scene, "lambda", func(fraction float64) float64 { return 1.6 / (fraction * tempered(scene)) })
+		chooseStrength(m, s, scene, "lambda", func(fraction float64) float64 {
+			return 1.6 / (fraction * tempered(scene))
+		})
 	},
 	Halo:   func(v method.Values) int { return solve.Reach(v.Int("iterations"), 64) },
 	Planes: solve.StatePlanes,

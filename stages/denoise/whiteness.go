@@ -24,10 +24,13 @@ var whiteness = &method.Method{
 	Name:    "whiteness",
 	Summary: "removes what is white, whatever its level or distribution; slow",
 	Params: []method.Param{
-		{Name: "alpha", Kind: method.Positive, Default: "2", Doc: "bound on the residual's autocorrelation, in standard deviations"},
+		{Name: "alpha", Kind: method.Positive, Default: "2",
+			Doc: "bound on the residual's autocorrelation, in standard deviations"},
 		{Name: "a", Kind: method.Positive, Default: "2/contrast^2", Doc: "concavity of the penalty"},
-		{Name: "cap", Kind: method.Positive, Default: "the estimated noise level", Doc: "bound on the residual's deviation; the paper has none"},
-		{Name: "beta", Kind: method.Positive, Default: "from the noise level", Doc: "ADMM penalty, over the slope of the regulariser"},
+		{Name: "cap", Kind: method.Positive, Default: "the estimated noise level",
+			Doc: "bound on the residual's deviation; the paper has none"},
+		{Name: "beta", Kind: method.Positive, Default: "from the noise level",
+			Doc: "ADMM penalty, over the slope of the regulariser"},
 		method.Iterations("8"),
 	},
 	Tune: func(_ *method.Method, s *method.Setting, scene *method.Scene) {

@@ -25,7 +25,9 @@ func Shot(rng *rand.Rand, m measure.Image, gain, floor float64) measure.Image {
 
 // Speckle multiplies an intensity by the mean of so many looks.
 func Speckle(rng *rand.Rand, m measure.Image, looks float64) measure.Image {
-	return testkit.Map(m, func(v float64) float64 { return v * distuv.Gamma{Alpha: looks, Beta: looks, Src: rng}.Rand() })
+	return testkit.Map(m, func(v float64) float64 {
+		return v * distuv.Gamma{Alpha: looks, Beta: looks, Src: rng}.Rand()
+	})
 }
 
 // Kernel weighs a pixel at a distance, which is at most 3.

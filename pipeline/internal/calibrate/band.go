@@ -43,7 +43,7 @@ func Band(ctx context.Context, r request.Request, info raster.Band, windows []me
 	return b.Band
 }
 
-// calibrate keeps crops of the given side.
+// calibrate fills in the band from its windows. It keeps crops of the given side, for relating it to other bands.
 func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int) {
 	denoising, decomposing := b.request.Methods()
 	if b.info.Classes {
@@ -52,7 +52,8 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	}
 	sorted := measure.Sorted(windows)
 	b.chooseRange(sorted)
-	if b.request.Noise != request.Gaussian && b.request.Defaults > version.First && denoising.Method != method.None.Name {
+	denoises := denoising.Method != method.None.Name
+	if denoises && b.request.Noise != request.Gaussian && b.request.Defaults > version.First {
 		b.Noise.Repeat = noise.FindRepeat(windows)
 	}
 	var skewness float64
@@ -73,8 +74,9 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	}
 
 	scene := b.sceneOf(ctx, sorted)
-	steady, level := b.measureNoise(windows, denoising.Method != method.None.Name)
-	if scene.Noise = level; b.Speckle != nil {
+	steady, level := b.measureNoise(windows, denoises)
+	scene.Noise = level
+	if b.Speckle != nil {
 		scene.Noise = b.countLooks(level, skewness)
 	}
 	b.NoiseSigma = method.Tidy(scene.Noise.Sigma)
@@ -82,8 +84,9 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 
 	denoised := sync.OnceValue(func() (kept []measure.Image) {
 		for _, w := range steady[:min(len(steady), mostTried)] {
-			// Smeared targets would count as bias.
-			denoise.HideTargets(w, working.Scale{Hi: 255}, b.Denoise)
+			// A point target that the denoiser smeared would count as bias,
+			// so it is hidden here as it will be in a tile.
+			denoise.HideTargets(w, working.Range{Hi: 255}, b.Denoise)
 			u, _ := scene.Try(denoise.Methods.Find(denoising.Method), b.Denoise, w)
 			kept = append(kept, u)
 		}
@@ -103,7 +106,8 @@ func (b *band) sceneOf(ctx context.Context, sorted []float32) method.Scene {
 	if hi-lo < 1e-3 {
 		lo, hi = 0, 255
 	}
-	return method.Scene{Contrast: hi - lo, Scale: b.request.Scale, AutoScale: b.request.AutoScale, Defaults: b.request.Defaults, Stop: ctx.Done()}
+	return method.Scene{Contrast: hi - lo, Scale: b.request.Scale, AutoScale: b.request.AutoScale,
+		Defaults: b.request.Defaults, Stop: ctx.Done()}
 }
 
 // resolve chooses a denoiser's parameters for the scene's noise.
@@ -120,11 +124,11 @@ const (
 func (b *band) chooseRange(sorted []float32) {
 	switch r, info := b.request, b.info; {
 	case r.Range != [2]float64{}:
-		b.Range, b.RangeChosen = working.Scale{Lo: r.Range[0], Hi: r.Range[1]}, method.Given
+		b.Range, b.RangeChosen = working.Range{Lo: r.Range[0], Hi: r.Range[1]}, method.Given
 	case info.Bits == 8 && info.Signed:
-		b.Range, b.RangeChosen = working.Scale{Lo: -128, Hi: 127}, "signed 8-bit data"
+		b.Range, b.RangeChosen = working.Range{Lo: -128, Hi: 127}, "signed 8-bit data"
 	case info.Bits == 8:
-		b.Range, b.RangeChosen = working.Scale{Lo: 0, Hi: 255}, "8-bit data"
+		b.Range, b.RangeChosen = working.Range{Lo: 0, Hi: 255}, "8-bit data"
 	default:
 		b.Range.Lo, b.Range.Hi = measure.Range(sorted)
 		b.RangeChosen = "1st and 99th percentiles"
@@ -144,7 +148,9 @@ func byDetail(windows []measure.Image) {
 		_, deviation := measure.Moments(w)
 		detail[&w.Pix[0]] = float64(changes) * min(deviation, 48)
 	}
-	slices.SortStableFunc(windows, func(a, b measure.Image) int { return cmp.Compare(detail[&b.Pix[0]], detail[&a.Pix[0]]) })
+	slices.SortStableFunc(windows, func(a, b measure.Image) int {
+		return cmp.Compare(detail[&b.Pix[0]], detail[&a.Pix[0]])
+	})
 }
 
 // chooseStep keeps rounding far below both the noise and a grey level.

@@ -34,7 +34,8 @@ func cropSide(r request.Request, scene raster.Info, bands int) int {
 	if denoiser, _ := r.Methods(); r.Joint != request.Auto || bands < 2 || denoiser.Method == method.None.Name {
 		return 0
 	}
-	windows := min(tiling.Grid{Width: scene.Width, Height: scene.Height, Tile: tiling.BlockSize}.Len(), source.MostWindows)
+	windows := min(source.MostWindows,
+		tiling.Grid{Width: scene.Width, Height: scene.Height, Tile: tiling.BlockSize}.Len())
 	return int(math.Sqrt(float64(min(cropPixels/bands, cropPixels/8)/windows))) / 8 * 8
 }
 
@@ -78,16 +79,17 @@ func relateAlike(ctx context.Context, bands []band) (groups []noise.Group) {
 	}
 	first := bands[0]
 	given, _ := first.request.Methods()
+	choose := func(mixed []measure.Image, level measure.Noise) method.Setting {
+		scene := first.sceneOf(ctx, measure.Sorted(mixed))
+		scene.Noise = level
+		scene.Noise.Radar = first.Speckle != nil && first.isRadar()
+		return resolve(given, scene, mixed)
+	}
 	for _, members := range noise.Related(blocks) {
 		if tooFewLooks(bands[members[0]], len(members)) {
 			continue
 		}
-		g, ok := noise.NewGroup(blocks, windows, members, first.prior, func(mixed []measure.Image, level measure.Noise) method.Setting {
-			scene := first.sceneOf(ctx, measure.Sorted(mixed))
-			scene.Noise = level
-			scene.Noise.Radar = first.Speckle != nil && first.isRadar()
-			return resolve(given, scene, mixed)
-		})
+		g, ok := noise.NewGroup(blocks, windows, members, first.prior, choose)
 		for i, member := range g.Bands {
 			g.Bands[i] = bands[member].index
 		}
@@ -112,7 +114,9 @@ func alignedCrops(bands []band) [][]measure.Image {
 			counts[place], shapes[place] = counts[place]+1, crop
 		}
 	}
-	places := slices.SortedFunc(maps.Keys(counts), func(a, b image.Point) int { return cmp.Or(counts[b]-counts[a], a.Y-b.Y, a.X-b.X) })
+	places := slices.SortedFunc(maps.Keys(counts), func(a, b image.Point) int {
+		return cmp.Or(counts[b]-counts[a], a.Y-b.Y, a.X-b.X)
+	})
 	aligned := make([][]measure.Image, len(bands))
 	for i, b := range bands {
 		for _, place := range places[:min(len(places), source.MostWindows)] {

@@ -22,7 +22,8 @@ func (b *band) measureNoise(windows []measure.Image, denoised bool) (steady []me
 	b.Noise.Levels = blocks.Levels()
 	// A logarithm is a stabiliser already, and the grain of a picture for display follows no law.
 	if b.prior == noise.Unknown && denoised {
-		if b.Noise.Root = blocks.FindRoot(b.Noise.Levels); b.Noise.Root != nil {
+		b.Noise.Root = blocks.FindRoot(b.Noise.Levels)
+		if b.Noise.Root != nil {
 			blocks = noise.Cut(b.stabilised(steady))
 		}
 	}
@@ -80,5 +81,6 @@ func unsureWarning(bands []plan.Band) []string {
 	if unsure == nil {
 		return nil
 	}
-	return []string{fmt.Sprintf("fine detail hides the noise of band %v, so little is removed; if you know its level, give it as in --denoise dct:sigma=5", unsure)}
+	return []string{fmt.Sprintf("fine detail hides the noise of band %v, so little is removed; "+
+		"if you know its level, give it as in --denoise dct:sigma=5", unsure)}
 }

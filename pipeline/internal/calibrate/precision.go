@@ -28,7 +28,8 @@ func precisionWarning(info raster.Band, windows []measure.Image) string {
 		return ""
 	}
 	offset := math.Round(middle)
-	return fmt.Sprintf("Float32 cannot hold its detail, for near %[1]s it has steps of %.2[2]g; first move that offset out of the pixels, with "+
+	return fmt.Sprintf("Float32 cannot hold its detail, for near %[1]s it has steps of %.2[2]g; "+
+		"first move that offset out of the pixels, with "+
 		"gdal_translate -ot Float64 -scale %[1]s %[3]s 0 1 -a_scale %[4]g -a_offset %[5]s",
 		plain(offset), step, plain(offset+1), info.Scale, plain(offset*info.Scale+info.Offset))
 }

@@ -43,9 +43,9 @@ func (b *band) recogniseSpeckle(windows []measure.Image, sorted []float32) (skew
 	case b.Speckle.Data == compressed:
 		b.prior = noise.Grain
 	case b.Speckle.Data == amplitude && !b.info.Complex && b.info.Bits != 8 && b.isRadar() && blocks.ReachZero():
-		b.takeLogarithm(working.Scale{Floor: method.Tidy(blocks.Floor(measure.Quantile(sorted, 0.001))), Thermal: true}, sorted)
+		b.takeLogarithm(method.Tidy(blocks.Floor(measure.Quantile(sorted, 0.001))), true, sorted)
 	case b.Speckle.Data == amplitude:
-		b.takeLogarithm(working.Scale{Floor: logFloor(b.info, sorted)}, sorted)
+		b.takeLogarithm(logFloor(b.info, sorted), false, sorted)
 	}
 	if b.request.Defaults == version.First {
 		return skewness
@@ -60,19 +60,19 @@ func (b *band) isRadar() bool {
 }
 
 // takeLogarithm makes the range logarithmic, with the given floor.
-func (b *band) takeLogarithm(scale working.Scale, sorted []float32) {
+func (b *band) takeLogarithm(floor float64, thermal bool, sorted []float32) {
+	b.Range = working.Range{Floor: floor, Thermal: thermal}
 	lo, hi := b.request.Range[0], b.request.Range[1]
 	if b.RangeChosen != method.Given {
 		lo, hi = measure.Range(sorted)
 		b.RangeChosen = "logarithms of the 1st and 99th percentiles"
 	}
 	least := 0.0
-	if scale.Thermal {
-		least = scale.Least() - scale.Floor
+	if thermal {
+		least = b.Range.Least() - floor
 	}
-	scale.Lo = math.Log(max(lo, least) + scale.Floor)
-	scale.Hi = max(math.Log(max(hi, least)+scale.Floor), scale.Lo+0.1)
-	b.Range = scale
+	b.Range.Lo = math.Log(max(lo, least) + floor)
+	b.Range.Hi = max(math.Log(max(hi, least)+floor), b.Range.Lo+0.1)
 }
 
 // classify tells logarithmic data by its unit, its sign, or the long dark tail of its speckle.
@@ -138,7 +138,8 @@ func (b *band) countLooks(level measure.Noise, skewness float64) measure.Noise {
 	if level.Spectrum != nil && b.request.Defaults > version.First {
 		skewed = 0.85 // a block then has fewer independent pixels, and shows less of their skewness
 	}
-	if b.Speckle.Data == amplitude && !info.Complex && (deviation > 0.8 || info.Bits == 0 && skewness > skewed*deviation) {
+	if b.Speckle.Data == amplitude && !info.Complex &&
+		(deviation > 0.8 || info.Bits == 0 && skewness > skewed*deviation) {
 		b.Speckle.Data = intensity
 	}
 	if b.Speckle.Data != amplitude {
@@ -166,7 +167,8 @@ func (b *band) measureBias(noisy, denoised []measure.Image) {
 	for i, w := range denoised {
 		for y := w.Bounds.Min.Y; y < w.Bounds.Max.Y; y += side {
 			for x := w.Bounds.Min.X; x < w.Bounds.Max.X; x += side {
-				before, after := noisy[i].Crop(image.Rect(x, y, x+side, y+side)), w.Crop(image.Rect(x, y, x+side, y+side))
+				patch := image.Rect(x, y, x+side, y+side)
+				before, after := noisy[i].Crop(patch), w.Crop(patch)
 				if mean, deviation := measure.Moments(before); deviation > b.NoiseSigma/2 {
 					sum, count = sum+min(linearMean(before, mean)/linearMean(after, mean), mostBias), count+1
 				}

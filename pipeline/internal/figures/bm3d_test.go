@@ -12,7 +12,8 @@ import (
 )
 
 // papersBM3D is the paper's normal profile.
-const papersBM3D = "bm3d:nstep=3,ns=39,tau_match=2500,n2_wiener=32,nstep_wiener=3,ns_wiener=39,tau_match_wiener=400,mu2=1,blend=0,boost=1"
+const papersBM3D = "bm3d:nstep=3,ns=39,tau_match=2500," +
+	"n2_wiener=32,nstep_wiener=3,ns_wiener=39,tau_match_wiener=400,mu2=1,blend=0,boost=1"
 
 // meanPSNR is that of a folder of the corpus, with unclipped Gaussian noise and the result clipped to 0..255.
 func meanPSNR(t *testing.T, folder string, bands int, sigma float64, o pipeline.Options) (mean float64) {
@@ -46,7 +47,8 @@ func TestBlockMatchingToldNothing(t *testing.T) {
 				t.Skip("run make figures")
 			}
 			got := meanPSNR(t, row.folder, row.bands, row.sigma, pipeline.Options{Denoise: "bm3d"})
-			t.Logf("bm3d %.2f dB, published %.2f; dct %.2f", got, row.published, meanPSNR(t, row.folder, row.bands, row.sigma, pipeline.Options{}))
+			t.Logf("bm3d %.2f dB, published %.2f; dct %.2f",
+				got, row.published, meanPSNR(t, row.folder, row.bands, row.sigma, pipeline.Options{}))
 			testkit.AtLeast(t, "bm3d", got, row.published-row.slack)
 		})
 	}
@@ -54,7 +56,8 @@ func TestBlockMatchingToldNothing(t *testing.T) {
 
 func TestBlockMatchingWithThePapersParameters(t *testing.T) {
 	figure(t)
-	got := meanPSNR(t, "set12", 1, 25, pipeline.Options{Denoise: papersBM3D + ",sigma=25", Noise: "gaussian", Range: [2]float64{0, 255}})
+	got := meanPSNR(t, "set12", 1, 25,
+		pipeline.Options{Denoise: papersBM3D + ",sigma=25", Noise: "gaussian", Range: [2]float64{0, 255}})
 	t.Logf("Set12 at 25: %.2f dB", got)
 	testkit.Near(t, "Set12 at 25", got, 29.97, 0.1)
 }

@@ -19,14 +19,16 @@ func generated() (scene, cartoon, texture measure.Image) {
 	tile := &tiling.Tile{Bounds: image.Rect(0, 0, 960, 960)}
 	sample.Fill(tile)
 	plane := func(p int) measure.Image { return measure.Image{Bounds: tile.Bounds, Pix: tile.Planes[p]} }
-	return plane(tiling.Input), plane(tiling.Input).Minus(plane(tiling.Noise)).Minus(plane(tiling.Texture)), plane(tiling.Texture)
+	input, detail := plane(tiling.Input), plane(tiling.Texture)
+	return input, input.Minus(plane(tiling.Noise)).Minus(detail), detail
 }
 
 func TestDecomposersWithNoParameters(t *testing.T) {
 	figure(t)
 	scene, cartoon, texture := generated()
 	clean := cartoon.Mix(1, texture, 1)
-	t.Logf("SNR on the generated sample; the scene without its noise scores %.1f dB as a cartoon", measure.SNR(clean, cartoon))
+	t.Logf("SNR on the generated sample; the scene without its noise scores %.1f dB as a cartoon",
+		measure.SNR(clean, cartoon))
 	for _, m := range decompose.Methods[:len(decompose.Methods)-1] {
 		l := split(scene, "dct", m.Name)
 		c, v := measure.SNR(l.cartoon, cartoon), measure.SNR(l.texture, texture)
@@ -79,7 +81,8 @@ func TestTheTwoTVL1SolversAndRoundingAgree(t *testing.T) {
 	f := testkit.Classic(t, "cameraman")
 	energy := func(u measure.Image) float64 { return measure.TV(u) + 0.7*measure.L1(u.Minus(f)) }
 	multiplier := split(f, "none", "tvl1-alm:alpha=0.7,iterations=1000").cartoon
-	primalDual, rounded := energy(split(f, "none", "tvl1:lambda=0.7,iterations=1000").cartoon), energy(testkit.Map(multiplier, math.Round))
+	primalDual := energy(split(f, "none", "tvl1:lambda=0.7,iterations=1000").cartoon)
+	rounded := energy(testkit.Map(multiplier, math.Round))
 	t.Logf("energies: tvl1 %.0f, tvl1-alm %.0f, rounded %.0f", primalDual, energy(multiplier), rounded)
 	testkit.Near(t, "tvl1-alm over tvl1", energy(multiplier)/primalDual, 1, 0.001)
 	testkit.Near(t, "rounded over unrounded", rounded/energy(multiplier), 1, 0.005)
@@ -114,14 +117,16 @@ func TestAutomaticScale(t *testing.T) {
 	for _, decomposer := range []string{"tvl1", "rof", "osv"} {
 		scene, truth, _ := blend(geometric(), pattern("radial", 256, 4), 0.85)
 		l := auto(scene, decomposer)
-		t.Logf("%s: scale %s; cartoon %.1f dB", decomposer, l.band.Decompose.Reasons["scale"], measure.SNR(l.cartoon, truth))
+		t.Logf("%s: scale %s; cartoon %.1f dB",
+			decomposer, l.band.Decompose.Reasons["scale"], measure.SNR(l.cartoon, truth))
 		testkit.AtLeast(t, decomposer, measure.SNR(l.cartoon, truth), measure.SNR(scene, truth)+10)
 		if l.band.Decompose.Curve.Chosen == 3 {
 			t.Errorf("%s fell back on a scene that has a minimum", decomposer)
 		}
 	}
 	for decomposer, why := range map[string]string{"tvl1": "has no minimum", "nlhf": "cannot judge this method"} {
-		if got := auto(testkit.Classic(t, "boat"), decomposer).band.Decompose.Reasons["scale"]; got != "3, since the cross-correlation "+why {
+		got := auto(testkit.Classic(t, "boat"), decomposer).band.Decompose.Reasons["scale"]
+		if got != "3, since the cross-correlation "+why {
 			t.Errorf("on a photograph %s has the scale %q", decomposer, got)
 		}
 	}

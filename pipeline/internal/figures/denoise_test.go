@@ -57,10 +57,12 @@ func demosaicPSNR(t *testing.T, number int, spec string, sigma float64) float64 
 		return rgb[strings.IndexByte("RGB", "GRBG"[y%2*2+x%2])].At(x, y)
 	}), sigma)
 	s, tile := testkit.Must(demosaic.Methods.Parse(spec)), &tiling.Tile{Bounds: m.Bounds, Planes: [][]float32{m.Pix}}
-	demosaic.Apply(t.Context(), tile, "GRBG", working.Scale{Hi: 255}, demosaic.Methods.Find(s.Method).Resolve(s, nil))
+	demosaic.Apply(t.Context(), tile, "GRBG", working.Range{Hi: 255}, demosaic.Methods.Find(s.Method).Resolve(s, nil))
 	squares, inner := 0.0, m.Bounds.Inset(20)
 	for c, truth := range rgb {
-		got := testkit.Map(measure.Image{Bounds: m.Bounds, Pix: tile.Planes[c]}, func(v float64) float64 { return min(max(v, 0), 255) })
+		got := testkit.Map(measure.Image{Bounds: m.Bounds, Pix: tile.Planes[c]}, func(v float64) float64 {
+			return min(max(v, 0), 255)
+		})
 		squares += math.Pow(measure.RMS(got.Crop(inner), truth.Crop(inner)), 2) / 3
 	}
 	return 10 * math.Log10(255*255/squares)
@@ -95,7 +97,8 @@ func TestHigherOrderDenoisersBeatTVOnARamp(t *testing.T) {
 	psnr := func(spec string) float64 {
 		return measure.PSNR(split(testkit.Noisy(truth, 10), spec, "none").cartoon, truth)
 	}
-	t.Logf("tv %.2f dB, sltv %.2f, cep2 %.2f; tv at a fifth of its lambda %.2f", psnr("tv"), psnr("sltv"), psnr("cep2"), psnr("tv:lambda=0.04"))
+	t.Logf("tv %.2f dB, sltv %.2f, cep2 %.2f; tv at a fifth of its lambda %.2f",
+		psnr("tv"), psnr("sltv"), psnr("cep2"), psnr("tv:lambda=0.04"))
 	testkit.AtLeast(t, "sltv", psnr("sltv"), psnr("tv")+0.5)
 	testkit.AtLeast(t, "cep2", psnr("cep2"), psnr("tv")+0.5)
 }

@@ -27,7 +27,8 @@ func ffmpeg(m measure.Image, graph string) measure.Image {
 	for i, v := range m.Pix {
 		in[i] = byte(v)
 	}
-	cmd := exec.Command("ffmpeg", "-v", "error", "-f", "rawvideo", "-pix_fmt", "gray", "-s", fmt.Sprintf("%dx%d", size.X, size.Y), "-i", "pipe:",
+	cmd := exec.Command("ffmpeg", "-v", "error", "-f", "rawvideo", "-pix_fmt", "gray",
+		"-s", fmt.Sprintf("%dx%d", size.X, size.Y), "-i", "pipe:",
 		"-filter_complex_threads", "1", "-filter_complex", graph, "-f", "rawvideo", "-pix_fmt", "gray", "pipe:")
 	cmd.Stdin = bytes.NewReader(in)
 	out := testkit.Must(cmd.Output())
@@ -44,7 +45,8 @@ func BenchmarkBesideFFmpeg(b *testing.B) {
 		{name: "bm3d", denoiser: "bm3d"},
 		{name: "the paper's", denoiser: papersBM3D},
 		{name: "ffmpeg without groups", graph: "bm3d=sigma=90:bstep=2"},
-		{name: "ffmpeg in two stages", graph: "split[a][b];[a]bm3d=sigma=950:group=16[a];[b][a]bm3d=sigma=2200:group=16:estim=final:ref=1"},
+		{name: "ffmpeg in two stages",
+			graph: "split[a][b];[a]bm3d=sigma=950:group=16[a];[b][a]bm3d=sigma=2200:group=16:estim=final:ref=1"},
 	} {
 		b.Run(c.name, func(b *testing.B) {
 			var u measure.Image

@@ -49,12 +49,14 @@ func splitAs(m measure.Image, r request.Request, info raster.Band) layers {
 		windows = append(windows, m.Crop(cells.Core(i)))
 	}
 	ctx := context.Background()
-	b, t := calibrate.Band(ctx, r, info, windows), &tiling.Tile{Bounds: m.Bounds, Planes: [][]float32{slices.Clone(m.Pix)}}
+	b := calibrate.Band(ctx, r, info, windows)
+	t := &tiling.Tile{Bounds: m.Bounds, Planes: [][]float32{slices.Clone(m.Pix)}}
 	t.Grow(tiling.Smooth + 1)
 	denoise.ApplyModel(ctx, []*tiling.Tile{t}, []noise.Treatment{b.Treatment()}, nil)
 	decompose.Apply(ctx, t, b.Range, b.Decompose)
 	plane := func(p int) measure.Image { return measure.Image{Bounds: m.Bounds, Pix: t.Planes[p]} }
-	return layers{m.Minus(plane(tiling.Noise)).Minus(plane(tiling.Texture)), plane(tiling.Texture), plane(tiling.Noise), plane(tiling.Smooth), b}
+	return layers{m.Minus(plane(tiling.Noise)).Minus(plane(tiling.Texture)),
+		plane(tiling.Texture), plane(tiling.Noise), plane(tiling.Smooth), b}
 }
 
 func draw(size int, at func(x, y float64) float64) measure.Image {

@@ -20,8 +20,10 @@ import (
 )
 
 // drawMethods writes each method's two parts of the sample, two methods to a row.
-func drawMethods(path string, table method.Table, labels [2]string, solve func(name string) (kept, removed measure.Image)) {
-	view, s := image.Rect(0, 0, 128, 128).Add(image.Pt(440, 200)), sheet.Sheet{Title: "The generated sample, on defaults, magnified twice"}
+func drawMethods(path string, table method.Table, labels [2]string,
+	solve func(name string) (kept, removed measure.Image)) {
+	view := image.Rect(0, 0, 128, 128).Add(image.Pt(440, 200))
+	s := sheet.Sheet{Title: "The generated sample, on defaults, magnified twice"}
 	for i, m := range table[:len(table)-1] {
 		if i%2 == 0 {
 			s.Rows = append(s.Rows, sheet.Row{})
@@ -29,7 +31,8 @@ func drawMethods(path string, table method.Table, labels [2]string, solve func(n
 		kept, removed := solve(m.Name)
 		s.Rows[i/2].Panels = append(s.Rows[i/2].Panels,
 			sheet.Panel{Label: m.Name + " " + labels[0], Channels: []measure.Image{kept.Crop(view)}, Hi: 255},
-			sheet.Panel{Label: m.Name + " " + labels[1], Channels: []measure.Image{removed.Crop(view)}, Lo: -40, Hi: 40})
+			sheet.Panel{Label: m.Name + " " + labels[1], Channels: []measure.Image{removed.Crop(view)},
+				Lo: -40, Hi: 40})
 	}
 	save(path, s)
 }
@@ -53,14 +56,16 @@ func drawing(t *testing.T) {
 func TestDrawEveryMethod(t *testing.T) {
 	drawing(t)
 	scene, _, _ := generated()
-	drawMethods("../../../docs/denoisers.png", denoise.Methods, [2]string{"result", "noise"}, func(name string) (_, _ measure.Image) {
-		l := split(scene, name, "none")
-		return l.cartoon, l.noise
-	})
-	drawMethods("../../../docs/decomposers.png", decompose.Methods, [2]string{"cartoon", "texture"}, func(name string) (_, _ measure.Image) {
-		l := split(scene, "dct", name)
-		return l.cartoon, l.texture
-	})
+	drawMethods("../../../docs/denoisers.png", denoise.Methods, [2]string{"result", "noise"},
+		func(name string) (_, _ measure.Image) {
+			l := split(scene, name, "none")
+			return l.cartoon, l.noise
+		})
+	drawMethods("../../../docs/decomposers.png", decompose.Methods, [2]string{"cartoon", "texture"},
+		func(name string) (_, _ measure.Image) {
+			l := split(scene, "dct", name)
+			return l.cartoon, l.texture
+		})
 }
 
 // The scene is generated, so that the picture is free to pass on.
@@ -81,16 +86,21 @@ func TestDrawBlockMatching(t *testing.T) {
 	for _, row := range []struct {
 		caption, preset string
 		noisy           measure.Image
-	}{{"Gaussian noise of deviation 35", "", testkit.Noisy(truth, 35)}, {"Speckle of 2 looks, shown as amplitude", "sar", speckled(truth, 2, 0)}} {
+	}{
+		{"Gaussian noise of deviation 35", "", testkit.Noisy(truth, 35)},
+		{"Speckle of 2 looks, shown as amplitude", "sar", speckled(truth, 2, 0)},
+	} {
 		panel := func(name string, m measure.Image) sheet.Panel {
 			if row.preset == "sar" {
 				m = amplitudeOf(m)
 			}
-			return sheet.Panel{Label: fmt.Sprintf("%s, %.1f dB;", name, measure.PSNR(m, truth)), Channels: []measure.Image{m}, Lo: 30, Hi: 210}
+			return sheet.Panel{Label: fmt.Sprintf("%s, %.1f dB;", name, measure.PSNR(m, truth)),
+				Channels: []measure.Image{m}, Lo: 30, Hi: 210}
 		}
 		panels := []sheet.Panel{panel("input", row.noisy)}
 		for _, name := range shrinkers {
-			panels = append(panels, panel(name, cleaned(t, []measure.Image{row.noisy}, pipeline.Options{Preset: row.preset, Denoise: name})[0]))
+			o := pipeline.Options{Preset: row.preset, Denoise: name}
+			panels = append(panels, panel(name, cleaned(t, []measure.Image{row.noisy}, o)[0]))
 		}
 		s.Rows = append(s.Rows, sheet.Row{Caption: []string{row.caption}, Panels: panels})
 	}

@@ -31,7 +31,7 @@ func TestBlockMatchingOnSpeckle(t *testing.T) {
 	if !*all {
 		t.Skip("takes a minute; run make figures")
 	}
-	pictures := []string{"classic/barbara", "classic/boat", "classic/cameraman", "kodak/kodim01", "kodak/kodim13", "kodak/kodim23"}
+	pictures := despeckled
 	overall := 0.0
 	for _, kind := range []struct {
 		looks int
@@ -42,12 +42,15 @@ func TestBlockMatchingOnSpeckle(t *testing.T) {
 		for _, name := range pictures {
 			truth := testkit.Picture(t, name+".png")[1]
 			m := []measure.Image{speckled(truth, kind.looks, kind.blur)}
-			u, plain := cleaned(t, m, pipeline.Options{Preset: "sar", Denoise: "bm3d"})[0], cleaned(t, m, pipeline.Options{Preset: "sar"})[0]
-			gain, kept := measure.PSNR(amplitudeOf(u), truth)-measure.PSNR(amplitudeOf(plain), truth), meanOf(u)/meanOf(m[0])
+			u := cleaned(t, m, pipeline.Options{Preset: "sar", Denoise: "bm3d"})[0]
+			plain := cleaned(t, m, pipeline.Options{Preset: "sar"})[0]
+			gain := measure.PSNR(amplitudeOf(u), truth) - measure.PSNR(amplitudeOf(plain), truth)
+			kept := meanOf(u) / meanOf(m[0])
 			gains, means, mean = append(gains, gain), append(means, kept), mean+gain/float64(len(pictures))
 			testkit.Near(t, name+": the mean's ratio", kept, 1, 0.03)
 		}
-		t.Logf("%d looks, blur %g: %+.2f dB over dct, mean %+.2f; mean intensity × %.3f", kind.looks, kind.blur, gains, mean, means)
+		t.Logf("%d looks, blur %g: %+.2f dB over dct, mean %+.2f; mean intensity × %.3f",
+			kind.looks, kind.blur, gains, mean, means)
 		overall += mean / 3
 	}
 	testkit.AtLeast(t, "the mean gain", overall, 0.5)
@@ -60,12 +63,31 @@ func withTargets(clutter measure.Image, shape func(x, y float64) float64) (m mea
 	for i := range 16 {
 		peak := image.Pt(16+i%8*31, 30+i/8*50+i%3)
 		for k := range 81 {
-			at, own := (peak.Y+k/9-4)*256+peak.X+k%9-4, math.Pow(10, 2+float64(i)/5)*shape(float64(k%9-4), float64(k/9-4))
+			at := (peak.Y+k/9-4)*256 + peak.X + k%9 - 4
+			own := math.Pow(10, 2+float64(i)/5) * shape(float64(k%9-4), float64(k/9-4))
 			m.Pix[at] += float32(own)
 		}
 		peaks = append(peaks, peak)
 	}
 	return m, peaks
+}
+
+// ringing is what the targets all change at one offset outside themselves, on their own date or another.
+// The same clutter without targets lies so many rows below. worst is the most that any one pixel changes.
+func ringing(with []measure.Image, peaks []image.Point, below int,
+	shape func(x, y float64) float64) (ring, worst float64) {
+	for k := range 21 * 21 * len(with) {
+		x, y, date, mean := k%21-10, k/21%21-10, k/(21*21), 0.0
+		if date == 0 && shape(float64(x), float64(y)) > 1e-7 {
+			continue
+		}
+		for _, p := range peaks {
+			change := decibels(with[date].At(p.X+x, p.Y+y) / with[date].At(p.X+x, below+p.Y+y))
+			mean, worst = mean+change/float64(len(peaks)), max(worst, math.Abs(change))
+		}
+		ring = max(ring, math.Abs(mean))
+	}
+	return ring, worst
 }
 
 func TestPointTargetsKeepTheirIntensityAndDoNotRing(t *testing.T) {
@@ -76,7 +98,10 @@ func TestPointTargetsKeepTheirIntensityAndDoNotRing(t *testing.T) {
 	forms := map[string][2]func(float64) float64{
 		"intensity": {same, same},
 		"amplitude": {math.Sqrt, func(v float64) float64 { return v * v }},
-		"dB":        {func(v float64) float64 { return decibels(v) - 20 }, func(v float64) float64 { return math.Pow(10, v/10+2) }},
+		"dB": {
+			func(v float64) float64 { return decibels(v) - 20 },
+			func(v float64) float64 { return math.Pow(10, v/10+2) },
+		},
 	}
 	for _, c := range []struct {
 		form, shape  string
@@ -92,13 +117,17 @@ func TestPointTargetsKeepTheirIntensityAndDoNotRing(t *testing.T) {
 			t.Run(fmt.Sprint(denoiser, " ", c), func(t *testing.T) {
 				figure(t)
 				// The lower half has fields, so that dates have something in common.
-				fields := draw(256, func(x, y float64) float64 { return 1 + math.Floor(y/128)*float64((int(x)/9+int(y)/13)%3) })
+				fields := draw(256, func(x, y float64) float64 {
+					return 1 + math.Floor(y/128)*float64((int(x)/9+int(y)/13)%3)
+				})
 				rng, dates := testkit.Rand(), []measure.Image{speckled(fields, c.looks, c.blur)}
 				rng.Uint64()
 				for range c.dates - 1 {
-					dates = append(dates, sensor.Speckle(rng, testkit.Map(fields, forms["amplitude"][1]), float64(c.looks)))
+					dates = append(dates,
+						sensor.Speckle(rng, testkit.Map(fields, forms["amplitude"][1]), float64(c.looks)))
 				}
-				// The dates with and without targets lie in one scene, with nodata between, so that they share a calibration.
+				// The dates with and without targets lie in one scene, with nodata between,
+				// so that they share a calibration.
 				const below = 384
 				var peaks []image.Point
 				bare := slices.Clone(dates)
@@ -117,20 +146,9 @@ func TestPointTargetsKeepTheirIntensityAndDoNotRing(t *testing.T) {
 				for _, p := range peaks {
 					loss = max(loss, math.Abs(decibels(with[0].At(p.X, p.Y)/dates[0].At(p.X, p.Y))))
 				}
-				// Ringing is what the targets all change at one offset outside themselves, on their own date or another.
-				var ring, worst float64
-				for k := range 21 * 21 * c.dates {
-					x, y, date, mean := k%21-10, k/21%21-10, k/(21*21), 0.0
-					if date == 0 && shape(float64(x), float64(y)) > 1e-7 {
-						continue
-					}
-					for _, p := range peaks {
-						change := decibels(with[date].At(p.X+x, p.Y+y) / with[date].At(p.X+x, below+p.Y+y))
-						mean, worst = mean+change/float64(len(peaks)), max(worst, math.Abs(change))
-					}
-					ring = max(ring, math.Abs(mean))
-				}
-				t.Logf("peaks are within %.2f dB; the clutter rings by %.2f, and no pixel of it moves by over %.2f", loss, ring, worst)
+				ring, worst := ringing(with, peaks, below, shape)
+				t.Logf("peaks are within %.2f dB; the clutter rings by %.2f, and no pixel of it moves by over %.2f",
+					loss, ring, worst)
 				testkit.Near(t, "the worst peak, in dB", loss, 0, 1)
 				testkit.Near(t, "the ringing, in dB", ring, 0, 0.5)
 				// What is left of the speckle moves too, wherever a match or a threshold tips.
@@ -157,8 +175,12 @@ func TestARealRadarCrop(t *testing.T) {
 	}
 	m := testkit.Picture(t, "satellite/s1_grd_native.png")[0]
 	report := func(name string, u measure.Image) (mean, variance float64) {
-		mean, deviation := measure.Moments(intensity(measure.NewImage(m.Bounds.Dx(), m.Bounds.Dy(), func(x, y int) float64 { return m.At(x, y) / u.At(x, y) })))
-		t.Logf("%-7s %.0f looks in the field; the ratio's mean is %.3f, and its variance %.3f", name, looksOf(u), mean, deviation*deviation)
+		ratio := measure.NewImage(m.Bounds.Dx(), m.Bounds.Dy(), func(x, y int) float64 {
+			return m.At(x, y) / u.At(x, y)
+		})
+		mean, deviation := measure.Moments(intensity(ratio))
+		t.Logf("%-7s %.0f looks in the field; the ratio's mean is %.3f, and its variance %.3f",
+			name, looksOf(u), mean, deviation*deviation)
 		return mean, deviation * deviation
 	}
 	t.Logf("the input has %.2f looks in the field", looksOf(m))
@@ -199,7 +221,8 @@ func stairs(m measure.Image) float64 {
 func TestDCTLeavesNoChequerInSingleLookRadar(t *testing.T) {
 	figure(t)
 	m := bandOf(testkit.Corpus(t, "satellite/umbra_sar_rotated.tif"), 0, image.Rect(700, 700, 1212, 1212))
-	square, staggered := despeckledBytes(m, "dct:stagger=false,floor=0,threshold=2.7,targets=0", "tvl1"), despeckledBytes(m, "dct:targets=0", "tvl1")
+	square := despeckledBytes(m, "dct:stagger=false,floor=0,threshold=2.7,targets=0", "tvl1")
+	staggered := despeckledBytes(m, "dct:targets=0", "tvl1")
 	t.Logf("the texture's chequer is %.3f, and with square patches %.3f; its stairs are %.2f, and %.2f",
 		chequer(staggered.texture), chequer(square.texture), stairs(staggered.texture), stairs(square.texture))
 	testkit.AtLeast(t, "the chequer's fall", chequer(square.texture)/chequer(staggered.texture), 3)

@@ -32,7 +32,8 @@ func cleaned(t *testing.T, bands []measure.Image, o pipeline.Options) (denoised 
 	}
 	testkit.Check(os.WriteFile(filepath.Join(dir, "in.raw"), data, 0o600))
 	testkit.Check(os.WriteFile(filepath.Join(dir, "in.hdr"),
-		fmt.Appendf(nil, "ENVI\nsamples = %d\nlines = %d\nbands = %d\ndata type = 4\nbyte order = 0\n", size.X, size.Y, len(bands)), 0o600))
+		fmt.Appendf(nil, "ENVI\nsamples = %d\nlines = %d\nbands = %d\ndata type = 4\nbyte order = 0\n",
+			size.X, size.Y, len(bands)), 0o600))
 	o.Decompose, o.Layers, o.Compress = "none", []string{"cartoon"}, "none"
 	testkit.Must(pipeline.Run(t.Context(), []string{filepath.Join(dir, "in.raw")}, dir, o))
 	d := testkit.Must(gdal.Open(filepath.Join(dir, "in_cartoon.tif"), raster.Nodata{}))
@@ -70,12 +71,16 @@ func sensorCases() []sensorCase {
 	type maker = func(*rand.Rand, []measure.Image) sensed
 	white := func(sigma float64) maker {
 		return func(rng *rand.Rand, bands []measure.Image) sensed {
-			return sensed{bands, mapBands(bands, func(m measure.Image) measure.Image { return sensor.White(rng, m, sigma) })}
+			return sensed{bands, mapBands(bands, func(m measure.Image) measure.Image {
+				return sensor.White(rng, m, sigma)
+			})}
 		}
 	}
 	shot := func(gain, floor float64) maker {
 		return func(rng *rand.Rand, bands []measure.Image) sensed {
-			return sensed{bands, mapBands(bands, func(m measure.Image) measure.Image { return sensor.Shot(rng, m, gain, floor) })}
+			return sensed{bands, mapBands(bands, func(m measure.Image) measure.Image {
+				return sensor.Shot(rng, m, gain, floor)
+			})}
 		}
 	}
 	grey := func(f maker) maker {
@@ -92,17 +97,21 @@ func sensorCases() []sensorCase {
 		{"White, 3", "", 0, grey(white(3))},
 		{"White, 20", "", -0.03, grey(white(20))},
 		{"Shot, gain 1.5", "", 1, grey(shot(1.5, 2))},
-		{"Bilinear, a third of a pixel", "", 2, grey(warped(white(15), sensor.Warp{Kernel: sensor.Bilinear, Shift: 0.33}))},
+		{"Bilinear, a third of a pixel", "", 2,
+			grey(warped(white(15), sensor.Warp{Kernel: sensor.Bilinear, Shift: 0.33}))},
 		{"Bilinear, turned 30°", "", 0.5, grey(warped(white(15), sensor.Warp{Kernel: sensor.Bilinear, Degrees: 30}))},
 		{"Lanczos, enlarged 1.3 times", "", 2, grey(warped(white(12), sensor.Warp{Kernel: sensor.Lanczos, Zoom: 1.3}))},
 		{"Cubic, enlarged 2 times", "", 3, grey(warped(white(12), sensor.Warp{Kernel: sensor.Cubic, Zoom: 2}))},
 		{"Nearest, enlarged 3 times", "", 4, grey(warped(white(12), sensor.Warp{Kernel: sensor.Nearest, Zoom: 3}))},
 		{"Colour, 5", "", 1, white(5)},
 		{"Colour, 25", "", 1, white(25)},
-		{"Colour, shot and then turned", "", 3, warped(shot(2, 1), sensor.Warp{Kernel: sensor.Bilinear, Degrees: 8, Zoom: 1.1})},
+		{"Colour, shot and then turned", "", 3,
+			warped(shot(2, 1), sensor.Warp{Kernel: sensor.Bilinear, Degrees: 8, Zoom: 1.1})},
 		{"40 bands, 2 to 12", "", 7, func(rng *rand.Rand, rgb []measure.Image) sensed {
 			cube := sensor.Cube(rng, [3]measure.Image(mapBands(rgb, corner)), 40)
-			return sensed{cube, mapBands(cube, func(m measure.Image) measure.Image { return sensor.White(rng, m, 2+10*rng.Float64()) })}
+			return sensed{cube, mapBands(cube, func(m measure.Image) measure.Image {
+				return sensor.White(rng, m, 2+10*rng.Float64())
+			})}
 		}},
 		{"2 radar dates, 1 look", "sar", 0, dates(2, 1)},
 		{"4 radar dates, 1 look", "sar", 0, dates(4, 1)},
@@ -114,7 +123,9 @@ func sensorCases() []sensorCase {
 func dates(count int, looks float64) func(*rand.Rand, []measure.Image) sensed {
 	return func(rng *rand.Rand, rgb []measure.Image) sensed {
 		truth := sensor.Dates(rng, rgb[1], count)
-		return sensed{truth, mapBands(truth, func(m measure.Image) measure.Image { return sensor.Speckle(rng, m, looks) })}
+		return sensed{truth, mapBands(truth, func(m measure.Image) measure.Image {
+			return sensor.Speckle(rng, m, looks)
+		})}
 	}
 }
 
@@ -129,10 +140,13 @@ func TestNoiseAsSensorsMakeIt(t *testing.T) {
 			var noisy, plain, auto float64
 			for _, name := range pictures {
 				rgb := testkit.Picture(t, "kodak/kodim"+name+".png")
-				s := c.make(testkit.Rand(), mapBands(rgb[:], func(m measure.Image) measure.Image { return m.Crop(image.Rect(0, 0, 512, 512)) }))
+				s := c.make(testkit.Rand(), mapBands(rgb[:], func(m measure.Image) measure.Image {
+					return m.Crop(image.Rect(0, 0, 512, 512))
+				}))
 				o := pipeline.Options{Preset: c.preset}
 				noisy, auto = noisy+psnrOfAll(s.noisy, s.truth), auto+psnrOfAll(cleaned(t, s.noisy, o), s.truth)
-				if o.Joint = "off"; c.preset == "" {
+				o.Joint = "off"
+				if c.preset == "" {
 					o.Noise = "gaussian"
 				}
 				plain += psnrOfAll(cleaned(t, s.noisy, o), s.truth)
@@ -160,8 +174,10 @@ func TestWhiteNoiseLosesNothingToTheFirstRelease(t *testing.T) {
 				today.Range = [2]float64{}
 				first := today
 				first.Noise, first.Joint, first.Defaults = request.Gaussian, request.Off, version.First
-				gain := measure.PSNR(splitAs(m, today, raster.Band{Scale: 1}).cartoon, truth) - measure.PSNR(splitAs(m, first, raster.Band{Scale: 1}).cartoon, truth)
-				if mean += gain / float64(len(paths)); gain < worst {
+				gain := measure.PSNR(splitAs(m, today, raster.Band{Scale: 1}).cartoon, truth) -
+					measure.PSNR(splitAs(m, first, raster.Band{Scale: 1}).cartoon, truth)
+				mean += gain / float64(len(paths))
+				if gain < worst {
 					worst, which = gain, filepath.Base(path)
 				}
 			}

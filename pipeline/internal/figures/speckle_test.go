@@ -15,7 +15,8 @@ import (
 	"tilerun/pipeline/internal/request"
 )
 
-// speckled returns the intensity of an amplitude image, under looks of a complex field that is blurred by so many pixels.
+// speckled returns the intensity of an amplitude image,
+// under looks of a complex field that is blurred by so many pixels.
 func speckled(amplitude measure.Image, looks int, blur float64) measure.Image {
 	rng, w, n := testkit.Rand(), amplitude.Bounds.Dx(), len(amplitude.Pix)
 	var taps [7]float64
@@ -59,7 +60,8 @@ func bestOfOrfeo(t *testing.T, m, truth measure.Image, looks int) (best float64)
 	dir := t.TempDir()
 	testkit.Check(os.WriteFile(filepath.Join(dir, "in.raw"), pool.Bytes(m.Pix), 0o600))
 	testkit.Check(os.WriteFile(filepath.Join(dir, "in.hdr"),
-		fmt.Appendf(nil, "ENVI\nsamples = %d\nlines = %d\nbands = 1\ndata type = 4\nbyte order = 0\n", m.Bounds.Dx(), m.Bounds.Dy()), 0o600))
+		fmt.Appendf(nil, "ENVI\nsamples = %d\nlines = %d\nbands = 1\ndata type = 4\nbyte order = 0\n",
+			m.Bounds.Dx(), m.Bounds.Dy()), 0o600))
 	for _, filter := range []string{"lee", "kuan", "gammamap"} {
 		for _, radius := range []string{"2", "3"} {
 			otb := exec.Command("otbcli_Despeckle", "-in", "in.raw", "-out", "out.hdr", "-filter", filter,
@@ -76,6 +78,10 @@ func bestOfOrfeo(t *testing.T, m, truth measure.Image, looks int) (best float64)
 	return best
 }
 
+var despeckled = []string{
+	"classic/barbara", "classic/boat", "classic/cameraman", "kodak/kodim01", "kodak/kodim13", "kodak/kodim23",
+}
+
 func TestSpeckleAgainstOrfeoToolBox(t *testing.T) {
 	figure(t)
 	if !*all {
@@ -86,7 +92,7 @@ func TestSpeckleAgainstOrfeoToolBox(t *testing.T) {
 		blur  float64
 	}{{1, 0}, {4, 0}, {4, 0.8}} {
 		mean := 0.0
-		pictures := []string{"classic/barbara", "classic/boat", "classic/cameraman", "kodak/kodim01", "kodak/kodim13", "kodak/kodim23"}
+		pictures := despeckled
 		for _, name := range pictures {
 			truth := testkit.Picture(t, name+".png")[1]
 			m := speckled(truth, kind.looks, kind.blur)
@@ -94,7 +100,8 @@ func TestSpeckleAgainstOrfeoToolBox(t *testing.T) {
 			before, _ := measure.Moments(m)
 			after, _ := measure.Moments(u)
 			got, peer := measure.PSNR(amplitudeOf(u), truth), bestOfOrfeo(t, m, truth, kind.looks)
-			t.Logf("%d looks, blur %g, %-17s %.2f dB, Orfeo %.2f (%+.2f); mean × %.3f", kind.looks, kind.blur, name, got, peer, got-peer, after/before)
+			t.Logf("%d looks, blur %g, %-17s %.2f dB, Orfeo %.2f (%+.2f); mean × %.3f",
+				kind.looks, kind.blur, name, got, peer, got-peer, after/before)
 			testkit.Near(t, "the mean's ratio", after/before, 1, 0.03)
 			testkit.AtLeast(t, "the gain", got-peer, 0)
 			mean += (got - peer) / float64(len(pictures))
@@ -111,7 +118,10 @@ func TestSpeckleIsRecognisedInEveryForm(t *testing.T) {
 		for form, maps := range map[string][2]func(float64) float64{
 			"intensity": {func(v float64) float64 { return v / 1e5 }, func(v float64) float64 { return v * 1e5 }},
 			"amplitude": {math.Sqrt, nil},
-			"dB":        {func(v float64) float64 { return 10*math.Log10(v) - 50 }, func(v float64) float64 { return math.Pow(10, v/10+5) }},
+			"dB": {
+				func(v float64) float64 { return 10*math.Log10(v) - 50 },
+				func(v float64) float64 { return math.Pow(10, v/10+5) },
+			},
 		} {
 			m := testkit.Map(speckled(truth, looks, 0), maps[0])
 			l, label := despeckle(m), fmt.Sprint(looks, " looks of ", form)
@@ -122,7 +132,8 @@ func TestSpeckleIsRecognisedInEveryForm(t *testing.T) {
 			u := l.cartoon
 			if maps[1] != nil {
 				m, u = testkit.Map(m, maps[1]), testkit.Map(u, maps[1])
-				testkit.AtLeast(t, label+": PSNR", measure.PSNR(amplitudeOf(u), truth), measure.PSNR(amplitudeOf(m), truth)+10)
+				testkit.AtLeast(t, label+": PSNR", measure.PSNR(amplitudeOf(u), truth),
+					measure.PSNR(amplitudeOf(m), truth)+10)
 			}
 			before, _ := measure.Moments(m)
 			after, _ := measure.Moments(u)

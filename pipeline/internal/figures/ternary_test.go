@@ -13,11 +13,13 @@ import (
 )
 
 // stageTwo logs a row of a table, and returns the SNRs.
-func stageTwo(t *testing.T, label string, cartoon, texture measure.Image, f, paperC, paperT float64) (l layers, c, v float64) {
+func stageTwo(t *testing.T, label string, cartoon, texture measure.Image,
+	f, paperC, paperT float64) (l layers, c, v float64) {
 	scene, trueC, trueT := blend(cartoon, texture, f)
 	l = split(scene, "none", "cnc")
 	c, v = measure.SNR(l.cartoon, trueC), measure.SNR(l.texture, trueT)
-	t.Logf("%-16s SNR %.1f / %.1f (paper %.1f / %.1f), SSIM %.3f / %.3f", label, c, v, paperC, paperT, ssim(l.cartoon, trueC), ssim(l.texture, trueT))
+	t.Logf("%-16s SNR %.1f / %.1f (paper %.1f / %.1f), SSIM %.3f / %.3f",
+		label, c, v, paperC, paperT, ssim(l.cartoon, trueC), ssim(l.texture, trueT))
 	return l, c, v
 }
 
@@ -36,7 +38,8 @@ func TestTernaryTable1(t *testing.T) {
 		for mu := 2e-5; mu < 2e-2; mu *= math.Sqrt2 {
 			best = max(best, measure.SNR(split(scene, "none", fmt.Sprint("cnc:mu=", mu)).cartoon, truth))
 		}
-		t.Logf("%16s mu %.2g is %.2f dB from the best on a grid; the minimum itself is %.2f from it", "", l.band.Decompose.Values["mu"], best-c,
+		t.Logf("%16s mu %.2g is %.2f dB from the best on a grid; the minimum itself is %.2f from it",
+			"", l.band.Decompose.Values["mu"], best-c,
 			best-measure.SNR(split(scene, "none", "cnc:margin=false").cartoon, truth))
 		testkit.AtLeast(t, label+" against the best mu", c, best-1)
 	}
@@ -52,7 +55,8 @@ func TestTernaryTables2And3(t *testing.T) {
 	})
 	for i, paper := range [][2]float64{{27.36, 10.54}, {26.33, 9.70}, {24.91, 8.29}} {
 		period := float64(2*i + 2)
-		_, c, _ := stageTwo(t, fmt.Sprint("star T=", period), star, pattern("radial", 256, period), 0.85, paper[0], paper[1])
+		_, c, _ := stageTwo(t, fmt.Sprint("star T=", period), star, pattern("radial", 256, period),
+			0.85, paper[0], paper[1])
 		testkit.AtLeast(t, "the star", c, paper[0])
 	}
 	if !*all {
@@ -65,7 +69,8 @@ func TestTernaryTables2And3(t *testing.T) {
 		{27.40, 8.20}, {24.72, 5.49}, {26.94, 10.75}, {30.99, 11.79}, {29.92, 10.73}, {28.95, 12.75},
 	} {
 		f, period, kind := 0.6+0.1*float64(i/6), []float64{8, 4}[i/3%2], []string{"linear", "radial", "chess"}[i%3]
-		stageTwo(t, fmt.Sprintf("f=%.1f T=%g %s", f, period, kind), geometric(), pattern(kind, 256, period), f, paper[0], paper[1])
+		stageTwo(t, fmt.Sprintf("f=%.1f T=%g %s", f, period, kind), geometric(), pattern(kind, 256, period), f,
+			paper[0], paper[1])
 	}
 }
 
@@ -113,13 +118,16 @@ func TestStageOneOnThreeDistributions(t *testing.T) {
 		"uniform":   func() float64 { return math.Sqrt(12) * (rng.Float64() - 0.5) },
 		"Laplacian": func() float64 { return (rng.ExpFloat64() - rng.ExpFloat64()) / math.Sqrt2 },
 	} {
-		for name, truth := range map[string]measure.Image{"Barbara": testkit.Classic(t, "barbara"), "shapes": geometric()} {
+		for name, truth := range map[string]measure.Image{
+			"Barbara": testkit.Classic(t, "barbara"), "shapes": geometric(),
+		} {
 			for _, sigma := range []float64{10, 20} {
 				*rng = *testkit.Rand()
 				l := split(testkit.Map(truth, func(v float64) float64 { return v + sigma*unit() }), "whiteness", "none")
 				_, deviation := measure.Moments(l.noise)
 				label := fmt.Sprint(kind, " ", sigma, " on ", name)
-				t.Logf("%-24s deviation %.1f, worst autocorrelation %.2f/√N, %.2f dB", label, deviation, worstCorrelation(l.noise), measure.PSNR(l.cartoon, truth))
+				t.Logf("%-24s deviation %.1f, worst autocorrelation %.2f/√N, %.2f dB",
+					label, deviation, worstCorrelation(l.noise), measure.PSNR(l.cartoon, truth))
 				testkit.Near(t, label+": deviation", deviation, sigma, 0.15*sigma)
 				testkit.AtLeast(t, label+": room under the bound", 2-worstCorrelation(l.noise), 0)
 			}

@@ -104,7 +104,7 @@ func (f *Finder) Blank(band int, windows []measure.Image) []measure.Image {
 	rest := newBody(sorted)
 	// A second fill hides behind the first, and is the extreme of no window.
 	for i := 3; i < len(sorted) && !f.isPicture(band); i++ {
-		if v := sorted[i]; v == sorted[i-3] && (i+1 == len(sorted) || sorted[i+1] != v) && f.bands[band][v] == nil && rest.excludes(v) {
+		if v := sorted[i]; endsRun(sorted, i) && f.bands[band][v] == nil && rest.excludes(v) {
 			for _, w := range windows {
 				f.note(band, w, v)
 			}
@@ -113,12 +113,18 @@ func (f *Finder) Blank(band int, windows []measure.Image) []measure.Image {
 	for v, s := range f.bands[band] {
 		far := rest.excludes(v)
 		// Where nodata is tagged, a plain area is more likely the sea.
-		s.likely = far || !info.Masked && (len(rest.values) >= varied || v == 0 && len(rest.values) > 1) && s.isCutOut(v, f.isPicture(band))
+		s.likely = far || !info.Masked && (len(rest.values) >= varied || v == 0 && len(rest.values) > 1) &&
+			s.isCutOut(v, f.isPicture(band))
 		for i := 0; far && i < len(windows); i++ {
 			kernel.Blank(windows[i].Pix, v, kernel.NaN)
 		}
 	}
 	return slices.DeleteFunc(windows, func(w measure.Image) bool { return !kernel.HasData(w.Pix) })
+}
+
+// endsRun reports whether the value at i is the last of four or more that are equal.
+func endsRun(sorted []float32, i int) bool {
+	return sorted[i] == sorted[i-3] && (i+1 == len(sorted) || sorted[i+1] != sorted[i])
 }
 
 // body is where a band's values lie. Each counts once, so fill cannot widen it however much there is.
@@ -168,7 +174,8 @@ func (b body) excludes(v float32) bool {
 
 var nines = regexp.MustCompile(`^-?999+(\.9+)?$`)
 
-// isCustomary recognises the values that people choose for fill: nines, the ends of integer types, and huge powers of ten.
+// isCustomary recognises the values that people choose for fill:
+// nines, the ends of integer types, and huge powers of ten.
 func isCustomary(v float32) bool {
 	size := math.Abs(float64(v))
 	return size >= 999 && (slices.Contains([]float64{32767, 32768, 65535, 1 << 31, 1 << 32}, size) ||

@@ -16,7 +16,8 @@ type outline struct {
 	corners int
 }
 
-// isCutOut's limits were chosen on the corpus's pictures, which hold no fill, and on generated speckle of one to five looks.
+// isCutOut's limits were chosen on the corpus's pictures, which hold no fill,
+// and on generated speckle of one to five looks.
 func (o outline) isCutOut(v float32, picture bool) bool {
 	share := float64(o.abrupt) / float64(max(o.abrupt+o.gradual, 1))
 	switch {

@@ -14,9 +14,11 @@ import (
 // Stored returns a pixel as the file holds it, before it is rounded to Float32.
 type Stored func(band int, at image.Point) (float64, error)
 
+// mostNamed bounds the values that a warning lists.
+const mostNamed = 4
+
 // Warning names the likely fill of all the bands, once each has been through Blank. It is empty if there is none.
 func (f *Finder) Warning(stored Stored) (string, error) {
-	const mostNamed = 4
 	pixels, masked := map[string]int{}, false
 	for band, suspects := range f.bands {
 		for v, s := range suspects {
@@ -33,8 +35,11 @@ func (f *Finder) Warning(stored Stored) (string, error) {
 	if len(pixels) == 0 {
 		return "", nil
 	}
-	values := slices.SortedFunc(maps.Keys(pixels), func(a, b string) int { return cmp.Or(pixels[b]-pixels[a], cmp.Compare(a, b)) })
-	text := fmt.Sprintf("the value %s looks like fill, but is not tagged as nodata; if it is fill, add --nodata %[1]s", values[0])
+	values := slices.SortedFunc(maps.Keys(pixels), func(a, b string) int {
+		return cmp.Or(pixels[b]-pixels[a], cmp.Compare(a, b))
+	})
+	text := fmt.Sprintf("the value %s looks like fill, but is not tagged as nodata; if it is fill, add --nodata %[1]s",
+		values[0])
 	if masked {
 		text += " in place of any other nodata value"
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 
+	"tilerun/internal/measure"
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/internal/working"
@@ -14,7 +15,7 @@ import (
 
 // Band is all that the stages need to know about one band.
 type Band struct {
-	Range       working.Scale `json:"range"`
+	Range       working.Range `json:"range"`
 	RangeChosen string        `json:"range_chosen"`
 	// NoiseSigma is the estimated deviation of the noise, on the working scale.
 	NoiseSigma float64     `json:"noise_sigma"`
@@ -41,11 +42,11 @@ type Speckle struct {
 
 // Treatment is what the denoise stage needs to know.
 func (b *Band) Treatment() noise.Treatment {
-	return noise.Treatment{Scale: b.Range.Stabilised(b.Noise.Root), Repeat: b.Noise.Repeat, Setting: b.Denoise}
+	return noise.Treatment{Range: b.Range.Stabilised(b.Noise.Root), Repeat: b.Noise.Repeat, Setting: b.Denoise}
 }
 
-// halo is the overlap that the band's methods need, if the denoiser looks so much further than it would alone. A disturbance fades as it
-// spreads, so the second method carries the first one's only a little further.
+// halo is the overlap that the band's methods need. further is what being in a group adds to the denoiser's reach.
+// A disturbance fades as it spreads, so the second method carries the first one's only a little further.
 func (b *Band) halo(further int) int {
 	first := b.Treatment().Halo(denoise.Methods.Find(b.Denoise.Method).Halo(b.Denoise.Values) + further)
 	second := decompose.Methods.Find(b.Decompose.Method).Halo(b.Decompose.Values)
@@ -67,12 +68,9 @@ func (b *Band) Suspects(whiteness, deviation float64) bool {
 		return false
 	}
 	// Correlated noise is rightly less white, by the spread of its spectrum.
-	expected := 2.0
-	if s := b.Denoise.Spectrum; s != nil {
-		expected = 0
-		for _, level := range s {
-			expected += 2 * math.Pow(level, 4) / float64(len(s))
-		}
+	expected := 0.0
+	for i := range 64 {
+		expected += 2 * math.Pow(measure.Relative(b.Denoise.Spectrum, i), 4) / 64
 	}
 	// The margin is wide because a faint trace of a periodic texture already counts for much.
 	return whiteness > 15*expected

@@ -6,6 +6,7 @@ import (
 	"math"
 	"strings"
 
+	"tilerun/internal/measure"
 	"tilerun/internal/method"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/preview/sheet"
@@ -24,7 +25,10 @@ func describe(p *plan.Plan, band int) []string {
 	} else if len(together) > 1 {
 		noise += fmt.Sprintf("; bands %s are denoised together", numbers(p, together))
 	}
-	return []string{fmt.Sprintf("scale: %s;  %s", scale, noise), fmt.Sprintf("--denoise %s  --decompose %s", b.Denoise, b.Decompose)}
+	return []string{
+		fmt.Sprintf("scale: %s;  %s", scale, noise),
+		fmt.Sprintf("--denoise %s  --decompose %s", b.Denoise, b.Decompose),
+	}
 }
 
 func describeNoise(b *plan.Band) string {
@@ -70,7 +74,8 @@ func curves(b *plan.Band) (all []sheet.Curve) {
 	}
 	for _, c := range []*method.Curve{b.Denoise.Curve, b.Decompose.Curve} {
 		if c != nil && len(c.X) > 1 {
-			all = append(all, sheet.Curve{Across: c.Parameter, Up: c.Criterion, X: c.X, Y: c.Y, LogX: true, LogY: true, Chosen: c.Chosen})
+			all = append(all, sheet.Curve{Across: c.Parameter, Up: c.Criterion, X: c.X, Y: c.Y,
+				LogX: true, LogY: true, Chosen: c.Chosen})
 		}
 	}
 	return all
@@ -93,10 +98,7 @@ func byBrightness(b *plan.Band) sheet.Curve {
 func byFrequency(spectrum []float64) sheet.Curve {
 	var power, count [11]float64
 	for i := range 64 {
-		ring, level := int(math.Round(math.Hypot(float64(i%8), float64(i/8)))), 1.0
-		if spectrum != nil {
-			level = spectrum[i]
-		}
+		ring, level := int(math.Round(math.Hypot(float64(i%8), float64(i/8)))), measure.Relative(spectrum, i)
 		power[ring], count[ring] = power[ring]+level*level, count[ring]+1
 	}
 	c := sheet.Curve{Across: "cycles a pixel", Up: "spectrum of the noise; white is 1"}
