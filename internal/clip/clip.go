@@ -91,7 +91,8 @@ func (c *Clip) Load(ctx context.Context, scratchDir string, nodata raster.Nodata
 		return nil, err
 	}
 	if nodata.Override {
-		if layout.Padding = nil; !math.IsNaN(nodata.Value) {
+		layout.Padding = nil
+		if !math.IsNaN(nodata.Value) {
 			layout.Padding = &[2]float64{nodata.Value, nodata.Value}
 		}
 	}

@@ -23,7 +23,8 @@ func (f *frame) Info() raster.Info {
 			b.Scale, b.Offset = f.layout.Rescale(f.n)
 		}
 		if p := f.layout.Padding; p != nil {
-			if b.Masked = true; b.Holds(p[0]) {
+			b.Masked = true
+			if b.Holds(p[0]) {
 				b.Nodata = &p[0]
 			}
 		}

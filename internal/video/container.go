@@ -4,6 +4,7 @@ import (
 	"io"
 	"regexp"
 	"slices"
+	"strings"
 )
 
 // container is a kind of file that ffmpeg is allowed to read.
@@ -17,7 +18,8 @@ type container struct {
 }
 
 func has(head string, at int, marks ...string) bool {
-	return slices.ContainsFunc(marks, func(mark string) bool { return len(head) >= at+len(mark) && head[at:at+len(mark)] == mark })
+	rest := head[min(at, len(head)):]
+	return slices.ContainsFunc(marks, func(mark string) bool { return strings.HasPrefix(rest, mark) })
 }
 
 func startsWith(marks ...string) func(string) bool {

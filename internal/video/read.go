@@ -52,7 +52,8 @@ func Inspect(ctx context.Context, path string) (*clip.Clip, error) {
 	}
 	info, frames := s.layout().Info, s.shown()
 	if frames == 0 || info.Check() != nil || s.fields["pix_fmt"] == "unknown" {
-		return nil, errors.New("it holds no video that ffmpeg can decode; check that it is whole and that ffplay shows it")
+		return nil, errors.New("it holds no video that ffmpeg can decode; " +
+			"check that it is whole and that ffplay shows it")
 	}
 	return &clip.Clip{Frames: frames, Memory: Memory(info.Width, info.Height), Decode: s.decode}, nil
 }
@@ -88,7 +89,8 @@ func checkContainer(path string) (demuxer string, err error) {
 	case err != nil:
 		return "", err
 	case c == nil:
-		return "", errors.New("the video is corrupt, or in a container that tilerun does not read; convert it to MP4 or AVI")
+		return "", errors.New("the video is corrupt, or in a container that tilerun does not read; " +
+			"convert it to MP4 or AVI")
 	case c.whole != nil && !c.whole(io.NewSectionReader(f, 0, size)):
 		return "", errCut
 	default:
@@ -167,16 +169,19 @@ func (s *stream) layout() clip.Layout {
 	if deepFormat.MatchString(s.fields["pix_fmt"]) {
 		l.Type.Bytes = 2
 	}
-	l.Info = raster.Info{Width: int(s.number("width")), Height: int(s.number("height")), Bands: l.Type.Bands(l.Samples), Aspect: max(0, s.number("sample_aspect_ratio"))}
+	l.Info = raster.Info{Width: int(s.number("width")), Height: int(s.number("height")),
+		Bands: l.Type.Bands(l.Samples), Aspect: max(0, s.number("sample_aspect_ratio"))}
 	// ffmpeg turns the frames upright.
 	if turn := math.Mod(math.Abs(s.number("rotation")), 180); math.Abs(turn-90) < 1 {
-		if l.Info.Width, l.Info.Height = l.Info.Height, l.Info.Width; l.Info.Aspect > 0 {
+		l.Info.Width, l.Info.Height = l.Info.Height, l.Info.Width
+		if l.Info.Aspect > 0 {
 			l.Info.Aspect = 1 / l.Info.Aspect
 		}
 	}
 	l.SetFrameTime(1000 / cmp.Or(s.number("avg_frame_rate"), s.number("r_frame_rate")))
 	// The stated rate is exact, unless the frames are unevenly spaced.
-	if mean := 1000 * s.number("time_base") * (s.last - s.first) / float64(s.packets-1); !(math.Abs(mean/l.Info.FrameTime-1) < 0.02) {
+	mean := 1000 * s.number("time_base") * (s.last - s.first) / float64(s.packets-1)
+	if !(math.Abs(mean/l.Info.FrameTime-1) < 0.02) {
 		l.SetFrameTime(mean)
 	}
 	return l
@@ -201,7 +206,8 @@ func (s *stream) decoding(l clip.Layout) []string {
 		pacing = "-vsync"
 	}
 	return slices.Concat(args, s.input,
-		[]string{"-map", "0:V:0", pacing, "passthrough", "-threads", "1", "-f", "rawvideo", "-pix_fmt", format, "pipe:1"})
+		[]string{"-map", "0:V:0", pacing, "passthrough", "-threads", "1",
+			"-f", "rawvideo", "-pix_fmt", format, "pipe:1"})
 }
 
 // decode passes on one frame at a time. Grey content gets one band, although most codecs store it as colour.
@@ -220,7 +226,8 @@ func (s *stream) decode(ctx context.Context, w io.Writer, _ string) (clip.Layout
 		}
 	})
 	if err == nil && frames != s.shown() {
-		err = fmt.Errorf("the video lists %d frames, but %d can be decoded; get a fresh copy, or recode it with ffmpeg -i FILE -c:v ffv1 FILE.mkv", s.shown(), frames)
+		err = fmt.Errorf("the video lists %d frames, but %d can be decoded; "+
+			"get a fresh copy, or recode it with ffmpeg -i FILE -c:v ffv1 FILE.mkv", s.shown(), frames)
 	}
 	if grey {
 		l.Info.Bands = l.Type.Bands(1)

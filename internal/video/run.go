@@ -21,7 +21,8 @@ import (
 func Installed() error {
 	for _, program := range []string{"ffmpeg", "ffprobe"} {
 		if _, err := exec.LookPath(program); err != nil {
-			return fmt.Errorf("video needs the %s program, which is not on the PATH; install it, as with apt install ffmpeg", program)
+			return fmt.Errorf("video needs the %s program, which is not on the PATH; "+
+				"install it, as with apt install ffmpeg", program)
 		}
 	}
 	return nil
@@ -36,7 +37,8 @@ type failure string
 func (f failure) Error() string { return string(f) }
 
 // run gives a program's output to read, and returns what it said. An error is read's, or else a failure.
-func run(ctx context.Context, program string, args []string, in io.Reader, read func(io.Reader) error) (said string, err error) {
+func run(ctx context.Context, program string, args []string, in io.Reader,
+	read func(io.Reader) error) (said string, err error) {
 	cmd, log := exec.CommandContext(ctx, program, slices.Concat([]string{"-v", "error"}, args)...), &tail{}
 	cmd.Stdin, cmd.Stderr, cmd.SysProcAttr = in, log, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
 	out, err := cmd.StdoutPipe()

@@ -52,7 +52,7 @@ func TestEveryFrameComesOnceAtAnyRate(t *testing.T) {
 	kinds := []string{"libx264 %s.mp4", "mjpeg %s.avi", "ffv1 %s.mkv", "mpeg4 -bf 2 %s.mov", "libvpx %s.webm",
 		"wmv2 %s.wmv", "libx264 %s.ts"}
 	dir, line := t.TempDir(), source
-	for i, rate := range []string{"1", "2", "5", "7.5", "10", "12", "15", "16", "17", "24", "29.97", "50", "60", "120"} {
+	for i, rate := range strings.Fields("1 2 5 7.5 10 12 15 16 17 24 29.97 50 60 120") {
 		line += fmt.Sprintf(" -frames:v 12 -vf settb=1/90000,setpts=N/%s/TB,fps=%[1]s -c:v ", rate)
 		line += fmt.Sprintf(kinds[i%len(kinds)], rate)
 	}

@@ -95,7 +95,8 @@ func walkGIF(file *io.SectionReader, enough int) (frames int, ended bool) {
 	for skip := 2 + paletteBytes(next(10)); ; skip = 0 {
 		switch kind := next(skip); kind {
 		case image:
-			if frames++; frames == enough {
+			frames++
+			if frames == enough {
 				return frames, false
 			}
 			skip = paletteBytes(next(8)) + 1

@@ -31,13 +31,16 @@ func (m MP4) Write(ctx context.Context, path string, frames io.Reader) error {
 	if m.Grey {
 		given = "gray"
 	}
-	args := strings.Fields(fmt.Sprintf("-y -filter_threads 1 -protocol_whitelist pipe -f rawvideo -pixel_format %s -video_size %dx%d -framerate %s -i pipe:0 "+
-		"-vf scale=flags=accurate_rnd+full_chroma_inp+bicubic:out_range=tv:out_color_matrix=bt601,format=%s,setsar=r=%g:max=10000 -color_range tv -colorspace smpte170m "+
+	args := strings.Fields(fmt.Sprintf("-y -filter_threads 1 -protocol_whitelist pipe -f rawvideo "+
+		"-pixel_format %s -video_size %dx%d -framerate %s -i pipe:0 "+
+		"-vf scale=flags=accurate_rnd+full_chroma_inp+bicubic:out_range=tv:out_color_matrix=bt601,"+
+		"format=%s,setsar=r=%g:max=10000 -color_range tv -colorspace smpte170m "+
 		"-c:v libx264 -threads 1 -preset fast -crf 12 -rc-lookahead 8 -fflags +bitexact -movflags +faststart -f mp4",
 		given, m.Width, m.Height, rate(m.FrameTime), stored, m.Aspect))
 	_, err := run(ctx, "ffmpeg", append(args, "file:"+path), frames, func(io.Reader) error { return nil })
 	if _, failed := errors.AsType[failure](err); failed {
-		return fmt.Errorf("cannot encode the clip: %w; check that ffmpeg has libx264 and that the scratch disk has room, or use --format png", err)
+		return fmt.Errorf("cannot encode the clip: %w; check that ffmpeg has libx264 "+
+			"and that the scratch disk has room, or use --format png", err)
 	}
 	return err
 }

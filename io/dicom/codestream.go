@@ -20,7 +20,9 @@ const (
 )
 
 func startsCodestream(b []byte) bool {
-	return slices.ContainsFunc([]string{jpegStart, j2kStart, jp2Start}, func(start string) bool { return bytes.HasPrefix(b, []byte(start)) })
+	return slices.ContainsFunc([]string{jpegStart, j2kStart, jp2Start}, func(start string) bool {
+		return bytes.HasPrefix(b, []byte(start))
+	})
 }
 
 var uid = regexp.MustCompile(`^[0-9.]{1,64}$`)
@@ -33,7 +35,9 @@ func (h *header) codestreams() (encoding, error) {
 		if f.startsCodestream {
 			frames, length = append(frames, nil), 0
 		} else if i == 0 {
-			return encoding{}, fmt.Errorf("its pixels (transfer syntax %s) are corrupt, or in an encoding that tilerun does not read; export the file again, uncompressed", uid.FindString(h.syntax))
+			return encoding{}, fmt.Errorf("its pixels (transfer syntax %s) are corrupt, "+
+				"or in an encoding that tilerun does not read; export the file again, uncompressed",
+				uid.FindString(h.syntax))
 		}
 		frames[len(frames)-1] = append(frames[len(frames)-1], f)
 		length += f.length
@@ -42,7 +46,9 @@ func (h *header) codestreams() (encoding, error) {
 	// OpenJPEG holds each sample as 32 bits, and GDCM copies a frame several times.
 	perSample := int64(8 + 4*max(1, h.bitsAllocated/8))
 	memory := decoderBytes + 5*longest + perSample*int64(h.width)*int64(h.height)*int64(h.samples)
-	return encoding{memory, func(j job) (clip.Layout, error) { return j.decodeCodestreams(frames) }}, h.checkCount(len(frames))
+	return encoding{memory, func(j job) (clip.Layout, error) {
+		return j.decodeCodestreams(frames)
+	}}, h.checkCount(len(frames))
 }
 
 func (j job) decodeCodestreams(frames [][]fragment) (clip.Layout, error) {
@@ -73,7 +79,8 @@ func (j job) decodeCodestreams(frames [][]fragment) (clip.Layout, error) {
 	if err != nil {
 		return clip.Layout{}, err
 	}
-	return j.layout(j.sampleType(first.sampleBytes(), int(first.Precision)), int(first.Samples), false, first.photometric(j.photometric))
+	t := j.sampleType(first.sampleBytes(), int(first.Precision))
+	return j.layout(t, int(first.Samples), false, first.photometric(j.photometric))
 }
 
 func (j job) join(w io.Writer, fragments []fragment) error {
@@ -147,7 +154,8 @@ func (c *codestream) parseJPEG(marker byte, s []byte) {
 		c.colours = ybr
 	case marker == adobe && bytes.HasPrefix(s, []byte("Adobe")) && len(s) >= 12:
 		c.colours = []string{rgb, ybr}[min(s[11], 1)]
-	case (marker >= 0xC0 && marker <= lossless || marker == 0xC9 || marker == 0xCA || marker == startOfLS) && len(s) >= 6:
+	case (marker >= 0xC0 && marker <= lossless || marker == 0xC9 || marker == 0xCA || marker == startOfLS) &&
+		len(s) >= 6:
 		c.format = format{Codec: codecJPEG, Precision: uint32(s[0]), Samples: uint32(s[5]),
 			Height: uint32(binary.BigEndian.Uint16(s[1:])), Width: uint32(binary.BigEndian.Uint16(s[3:]))}
 		if marker == startOfLS {
@@ -170,7 +178,8 @@ func (c *codestream) parseJ2K(marker byte, s []byte) {
 	be := binary.BigEndian
 	switch {
 	case marker == size && len(s) >= 39:
-		c.format = format{Codec: codecJ2K, Width: be.Uint32(s[2:]) - be.Uint32(s[10:]), Height: be.Uint32(s[6:]) - be.Uint32(s[14:]),
+		c.format = format{Codec: codecJ2K,
+			Width: be.Uint32(s[2:]) - be.Uint32(s[10:]), Height: be.Uint32(s[6:]) - be.Uint32(s[14:]),
 			Samples: uint32(be.Uint16(s[34:])), Precision: uint32(s[36]&0x7F) + 1, Signed: uint32(s[36] >> 7)}
 	case marker == codingStyle && len(s) >= 5 && s[4] != 0: // the decoder undoes the colour transform
 		c.colours = rgb

@@ -60,7 +60,8 @@ func (h *header) applyPalette(l *clip.Layout) error {
 	var tables [3][]int
 	brightest := 0
 	for c, channel := range h.palette {
-		if tables[c] = channel.table(); tables[c] == nil {
+		tables[c] = channel.table()
+		if tables[c] == nil {
 			return errPalette
 		}
 		brightest = max(brightest, slices.Max(tables[c]))
@@ -138,7 +139,8 @@ func expandSegments(codes []int, inBytes bool, count int) (entries []int) {
 		for _, code := range slices.Backward(s[2:length]) {
 			offset = offset<<(8*codeBytes) | code
 		}
-		for n, earlier := 0, codes[min(offset/codeBytes, len(codes)):]; n < s[1] && earlier != nil && len(entries) < count; n++ {
+		earlier := codes[min(offset/codeBytes, len(codes)):]
+		for n := 0; n < s[1] && earlier != nil && len(entries) < count; n++ {
 			earlier = direct(earlier)
 		}
 		s = s[length:]

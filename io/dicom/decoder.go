@@ -30,7 +30,8 @@ func init() {
 	}
 }
 
-// format starts a request to a decoder. The lengths of the codestream and of the answer follow, and then the codestream.
+// format starts a request to a decoder. The lengths of the codestream and of the answer follow,
+// and then the codestream.
 type format struct {
 	Codec, Width, Height, Samples, Precision, Signed uint32
 }
@@ -47,7 +48,8 @@ func (f format) sampleBytes() int { return 1 << bits.Len32((f.Precision-1)/8) }
 // decoderBytes is what a decoder takes before its first frame, beyond the libraries that it shares with this process.
 const decoderBytes = 20 << 20
 
-var errDecode = errors.New("GDCM cannot decode its compressed pixels, which are corrupt or of a rare kind; get a fresh copy, or export the file again, uncompressed")
+var errDecode = errors.New("GDCM cannot decode its compressed pixels, which are corrupt or of a rare kind; " +
+	"get a fresh copy, or export the file again, uncompressed")
 
 // decoder is a child process, so that GDCM's aborts cost only the file that caused them.
 type decoder struct {
@@ -101,7 +103,8 @@ func withDecoder(ctx context.Context, use func(*decoder) error) error {
 		return fmt.Errorf("cannot start the DICOM decoder: %w", err)
 	}
 	spare := context.AfterFunc(ctx, d.kill)
-	if err = use(d); !spare() {
+	err = use(d)
+	if !spare() {
 		err = ctx.Err()
 	}
 	if err != nil {

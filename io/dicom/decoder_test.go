@@ -26,7 +26,8 @@ func TestAHostThatUsesTheStandardStreamsDoesNotChangePixels(t *testing.T) {
 		t.Fatal(err)
 	}
 	err := withDecoder(t.Context(), func(d *decoder) error {
-		return d.decode(format{Codec: codecJPEG, Width: 8, Height: 8, Samples: 1, Precision: 8}, codestream.Bytes(), &got)
+		f := format{Codec: codecJPEG, Width: 8, Height: 8, Samples: 1, Precision: 8}
+		return d.decode(f, codestream.Bytes(), &got)
 	})
 	if err != nil || !bytes.Equal(got.Bytes(), grey.Pix) {
 		t.Errorf("got %q, %v", got.Bytes(), err)

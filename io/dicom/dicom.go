@@ -110,7 +110,8 @@ func (h *header) encoding() (encoding, error) {
 
 func (h *header) checkCount(found int) error {
 	if found != h.frames {
-		return fmt.Errorf("its header counts %d frame(s), but it holds %d; get a fresh copy, or correct its Number of Frames", h.frames, found)
+		return fmt.Errorf("its header counts %d frame(s), but it holds %d; "+
+			"get a fresh copy, or correct its Number of Frames", h.frames, found)
 	}
 	return nil
 }

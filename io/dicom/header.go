@@ -128,8 +128,11 @@ func (h *header) endItem() {
 		h.members = append(h.members, h.item.member)
 	}
 	s := [2]float64{10 * math.Abs(h.item.deltas[0]), 10 * math.Abs(h.item.deltas[1])}
-	known := slices.ContainsFunc(h.regionSpacings, func(t [2]float64) bool { return math.Abs(s[0]/t[0]-1)+math.Abs(s[1]/t[1]-1) < 1e-3 })
-	if h.item.units == [2]int{centimetres, centimetres} && s[0]*s[1] > 0 && !known && len(h.regionSpacings) < mostRegions {
+	known := slices.ContainsFunc(h.regionSpacings, func(t [2]float64) bool {
+		return math.Abs(s[0]/t[0]-1)+math.Abs(s[1]/t[1]-1) < 1e-3
+	})
+	if h.item.units == [2]int{centimetres, centimetres} && s[0]*s[1] > 0 &&
+		!known && len(h.regionSpacings) < mostRegions {
 		h.regionSpacings = append(h.regionSpacings, s)
 	}
 	h.item = itemValues{}
@@ -142,9 +145,12 @@ func (h *header) check() error {
 	case h.pixels.length == 0:
 		return errors.New("it is a DICOM object without pixels, such as a report or a directory; name an image")
 	case h.width == 0 || h.height == 0 || h.bitsAllocated == 0 || h.frames < 1:
-		return errors.New("its DICOM header lacks a valid Rows, Columns, Bits Allocated or Number of Frames; get a fresh copy")
-	case h.samples != 1 && h.samples != 3 || !slices.Contains([]int{1, 8, 16, 32, 64}, h.bitsAllocated) || h.pixels.float && h.bitsAllocated < 32:
-		return fmt.Errorf("pixels of %d samples of %d bits are not supported; convert the file to grey or RGB", h.samples, h.bitsAllocated)
+		return errors.New("its DICOM header lacks a valid Rows, Columns, Bits Allocated or Number of Frames; " +
+			"get a fresh copy")
+	case h.samples != 1 && h.samples != 3 || !slices.Contains([]int{1, 8, 16, 32, 64}, h.bitsAllocated) ||
+		h.pixels.float && h.bitsAllocated < 32:
+		return fmt.Errorf("pixels of %d samples of %d bits are not supported; convert the file to grey or RGB",
+			h.samples, h.bitsAllocated)
 	}
 	return clip.CheckFrames(h.frames)
 }

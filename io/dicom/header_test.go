@@ -17,7 +17,8 @@ import (
 
 // element encodes one with an implicit value representation.
 func element(tag uint32, value string) string {
-	return string(binary.LittleEndian.AppendUint32(binary.LittleEndian.AppendUint32(nil, tag<<16|tag>>16), uint32(len(value)))) + value
+	start := binary.LittleEndian.AppendUint32(nil, tag<<16|tag>>16)
+	return string(binary.LittleEndian.AppendUint32(start, uint32(len(value)))) + value
 }
 
 func open(tag uint32) string { return element(tag, "")[:4] + "\xff\xff\xff\xff" }
@@ -34,8 +35,10 @@ const (
 // file holds 3 x 2 pixels of 8 bits in each frame.
 func file(count, more, pixels string) string {
 	icon := open(0x0088_0200) + open(item) + element(rows, shorts(9)) + element(itemEnd, "") + element(sequenceEnd, "")
-	spacing := element(0x5200_9229, element(item, element(0x0028_9110, element(item, element(0x0028_0030, `0.5\0.25`)))))
-	return element(class, ultrasoundClass) + element(frames, count) + element(rows, shorts(2)) + element(columns, shorts(3)) +
+	spacing := element(0x5200_9229,
+		element(item, element(0x0028_9110, element(item, element(0x0028_0030, `0.5\0.25`)))))
+	return element(class, ultrasoundClass) + element(frames, count) +
+		element(rows, shorts(2)) + element(columns, shorts(3)) +
 		element(bitsAllocated, shorts(8)) + more + icon + spacing + pixels
 }
 
@@ -77,7 +80,8 @@ func read(t *testing.T, data string) (pixels []float32, info raster.Info, err er
 func TestTheWalkFindsTheImageAndEveryCut(t *testing.T) {
 	good := file("2 ", "", twoFrames)
 	pixels, info, err := read(t, good+"\x00\x00\x00")
-	if err != nil || !Recognise([]byte(good)) || !slices.Equal(pixels, []float32{' ', 'b', 'y', 't', 'e', 's'}) || !slices.Equal(info.Georef.Spacing, []float64{0.25, 0.5}) {
+	if err != nil || !Recognise([]byte(good)) || !slices.Equal(pixels, []float32{' ', 'b', 'y', 't', 'e', 's'}) ||
+		!slices.Equal(info.Georef.Spacing, []float64{0.25, 0.5}) {
 		t.Errorf("got %v, %+v, %v", pixels, info, err)
 	}
 	for n := range len(good) {
@@ -140,11 +144,13 @@ func TestTheBestSourceGivesTheFrameTime(t *testing.T) {
 func FuzzHeader(f *testing.F) {
 	palette := element(0x0028_0004, "PALETTE COLOR ")
 	for c := range uint32(3) {
-		palette += element(0x0028_1101+c, shorts(5, 0, 16)) + element(0x0028_1221+c, shorts(0, 1, 9, 1, 2, 99, 2, 1, 6, 0))
+		palette += element(0x0028_1101+c, shorts(5, 0, 16)) +
+			element(0x0028_1221+c, shorts(0, 1, 9, 1, 2, 99, 2, 1, 6, 0))
 	}
 	f.Add(file("2 ", palette, twoFrames))
 	f.Add(compressed(rleSyntax, runs("\xFB\x07")))
-	f.Add(strings.Repeat("\x00", preamble) + "DICM\x02\x00\x10\x00UI\x14\x001.2.840.10008.1.2.2\x00\x00\x28\x00\x10US\x00\x02\x00\x09")
+	f.Add(strings.Repeat("\x00", preamble) +
+		"DICM\x02\x00\x10\x00UI\x14\x001.2.840.10008.1.2.2\x00\x00\x28\x00\x10US\x00\x02\x00\x09")
 	f.Fuzz(func(t *testing.T, data string) {
 		Pixelless(section(data))
 		h, err := readHeader(section(data))
@@ -156,7 +162,8 @@ func FuzzHeader(f *testing.F) {
 			return
 		}
 		var out bytes.Buffer
-		if l, err := e.decode(job{t.Context(), h, section(data), &out, ""}); err == nil && (l.FrameBytes() < 1 || int64(out.Len()) < l.FrameBytes()*int64(h.frames)) {
+		l, err := e.decode(job{t.Context(), h, section(data), &out, ""})
+		if err == nil && (l.FrameBytes() < 1 || int64(out.Len()) < l.FrameBytes()*int64(h.frames)) {
 			t.Fatalf("%d bytes are too few for %+v", out.Len(), l)
 		}
 	})

@@ -23,7 +23,10 @@ func (h *header) sampleType(bytes, precision int) clip.Type {
 
 // layout describes frames of the given samples, whose colours are as photometric says.
 func (h *header) layout(t clip.Type, samples int, planar bool, photometric string) (clip.Layout, error) {
-	l := clip.Layout{Info: raster.Info{Width: h.width, Height: h.height, Bands: t.Bands(samples)}, Type: t, Samples: samples, Planar: planar}
+	l := clip.Layout{
+		Info: raster.Info{Width: h.width, Height: h.height, Bands: t.Bands(samples)},
+		Type: t, Samples: samples, Planar: planar,
+	}
 	h.measure(&l)
 	switch {
 	case samples == 3:
@@ -81,5 +84,6 @@ func (h *header) warnings() []string {
 	for _, s := range h.regionSpacings {
 		sizes = append(sizes, fmt.Sprintf("%.4g x %.4g mm", s[0], s[1]))
 	}
-	return []string{"its regions have pixels of different sizes (" + strings.Join(sizes, ", ") + "), so the layers have no spacing; measure each region by its own"}
+	return []string{"its regions have pixels of different sizes (" + strings.Join(sizes, ", ") + "), " +
+		"so the layers have no spacing; measure each region by its own"}
 }

@@ -20,19 +20,25 @@ func (h *header) native() (encoding, error) {
 	frameBits := int64(h.width) * int64(h.height) * int64(h.samples) * int64(h.bitsAllocated)
 	// A decompressor may have left the label on pixels that are no longer subsampled.
 	subsampled := h.subsampled() && h.pixels.length < frameBits*int64(h.frames)/8
+	if subsampled && (h.width%2 != 0 || h.bitsAllocated == 1) {
+		return encoding{}, fmt.Errorf("its 4:2:2 pixels come in pairs, but it is %d wide; "+
+			"export it again as RGB", h.width)
+	}
 	if subsampled {
-		if frameBits = frameBits / 3 * 2; h.width%2 != 0 || h.bitsAllocated == 1 {
-			return encoding{}, fmt.Errorf("its 4:2:2 pixels come in pairs, but it is %d wide; export it again as RGB", h.width)
-		}
+		frameBits = frameBits / 3 * 2
 	}
 	need := (frameBits*int64(h.frames) + 7) / 8
 	if h.pixels.length < need {
-		return encoding{}, fmt.Errorf("its pixel data is cut short: the header counts %d frame(s), but it holds %d; get a fresh copy", h.frames, 8*h.pixels.length/frameBits)
+		return encoding{}, fmt.Errorf("its pixel data is cut short: "+
+			"the header counts %d frame(s), but it holds %d; get a fresh copy",
+			h.frames, 8*h.pixels.length/frameBits)
 	}
 	if held := int(8 * h.pixels.length / frameBits); h.pixels.length > need+1 && held > h.frames {
 		return encoding{}, h.checkCount(held)
 	}
-	return encoding{memory: 16 * chunkBytes, decode: func(j job) (clip.Layout, error) { return j.copyNative(need, subsampled) }}, nil
+	return encoding{memory: 16 * chunkBytes, decode: func(j job) (clip.Layout, error) {
+		return j.copyNative(need, subsampled)
+	}}, nil
 }
 
 func (j job) copyNative(size int64, subsampled bool) (clip.Layout, error) {
@@ -45,7 +51,8 @@ func (j job) copyNative(size int64, subsampled bool) (clip.Layout, error) {
 	}
 	t := j.sampleType(max(1, j.bitsAllocated/8), j.bitsAllocated)
 	swap := j.bigEndian && j.pixels.words && (t.Bytes == 1 || t.Bytes == 4 && j.lowWordsComeFirst())
-	if t.BigEndian = j.bigEndian && !swap; swap {
+	t.BigEndian = j.bigEndian && !swap
+	if swap {
 		size = min(size+size%2, j.pixels.length)
 	}
 	buffer := make([]byte, min(size, chunkBytes))

@@ -19,12 +19,14 @@ func (h *header) rle() (encoding, error) {
 		return encoding{}, err
 	}
 	if h.bitsAllocated == 1 {
-		return encoding{}, errors.New("run-length coding of 1-bit pixels is not supported; export the file again, uncompressed")
+		return encoding{}, errors.New("run-length coding of 1-bit pixels is not supported; " +
+			"export the file again, uncompressed")
 	}
 	const bestRatio = 64
 	size, longest := int64(h.width)*int64(h.height)*int64(h.samples*h.bitsAllocated/8), int64(0)
 	for _, f := range h.fragments {
-		if longest = max(longest, f.length); f.length*bestRatio < size {
+		longest = max(longest, f.length)
+		if f.length*bestRatio < size {
 			return encoding{}, errRLE
 		}
 	}
@@ -58,7 +60,8 @@ func expandFrame(frame, coded []byte, segments int) bool {
 		if s+1 < segments {
 			end = word(2 + s)
 		}
-		if start < tableBytes || start > end || end > len(coded) || !expandSegment(frame[s:], segments, coded[start:end]) {
+		if start < tableBytes || start > end || end > len(coded) ||
+			!expandSegment(frame[s:], segments, coded[start:end]) {
 			return false
 		}
 	}

@@ -18,12 +18,14 @@ func Recognise(head []byte) bool {
 		return true
 	}
 	// Old files have no preamble, and start with an early element of group 2 or 8.
-	return startsBigEndian(head) || len(head) >= 8 && (head[0] == 2 || head[0] == 8) && head[1] == 0 && head[2] <= 0x18 && head[3] == 0 &&
-		(isVR(head[4:6]) || head[4] > 0 && head[4] <= 64 && string(head[5:8]) == "\x00\x00\x00")
+	return startsBigEndian(head) ||
+		len(head) >= 8 && (head[0] == 2 || head[0] == 8) && head[1] == 0 && head[2] <= 0x18 && head[3] == 0 &&
+			(isVR(head[4:6]) || head[4] > 0 && head[4] <= 64 && string(head[5:8]) == "\x00\x00\x00")
 }
 
 func startsBigEndian(head []byte) bool {
-	return len(head) >= 8 && string(head[:3]) == "\x00\x08\x00" && head[3] <= 0x18 && strings.Contains("UL CS DA UI", string(head[4:6])) && isVR(head[4:6]) && head[6] == 0
+	return len(head) >= 8 && string(head[:3]) == "\x00\x08\x00" && head[3] <= 0x18 &&
+		strings.Contains("UL CS DA UI", string(head[4:6])) && isVR(head[4:6]) && head[6] == 0
 }
 
 func hasPreamble(head []byte) bool {
@@ -68,11 +70,13 @@ func readHeader(file *io.SectionReader) (*header, error) {
 
 // readMeta walks the group that says what the file is, and how the rest is encoded.
 func readMeta(file *io.SectionReader) (*walker, error) {
-	w := &walker{header: newHeader(), file: file, r: bufio.NewReaderSize(from(file, 0), 1<<14), order: binary.LittleEndian}
+	w := &walker{header: newHeader(), file: file,
+		r: bufio.NewReaderSize(from(file, 0), 1<<14), order: binary.LittleEndian}
 	if head, _ := w.r.Peek(preamble + 4); hasPreamble(head) {
 		_ = w.skip(preamble + 4)
 	}
-	for w.explicit = true; ; {
+	w.explicit = true
+	for {
 		if next, _ := w.r.Peek(2); string(next) != "\x02\x00" {
 			return w, nil
 		}
@@ -110,7 +114,8 @@ func (w *walker) readBody() error {
 }
 
 func (w *walker) skip(n uint32) error {
-	if w.at += int64(n); int(n) <= w.r.Size() || w.body > 0 && w.syntax == deflatedSyntax {
+	w.at += int64(n)
+	if int(n) <= w.r.Size() || w.body > 0 && w.syntax == deflatedSyntax {
 		_, err := w.r.Discard(int(n))
 		return cutOr(err)
 	}
@@ -147,7 +152,8 @@ func (w *walker) start() (tag uint32, vr string, length uint32, err error) {
 	if !w.explicit || tag>>16 == item>>16 || !isVR(b[4:]) {
 		return tag, "", w.order.Uint32(b[4:]), nil
 	}
-	if vr = string(b[4:6]); !strings.Contains("OB OD OF OL OV OW SQ SV UC UN UR UT UV", vr) {
+	vr = string(b[4:6])
+	if !strings.Contains("OB OD OF OL OV OW SQ SV UC UN UR UT UV", vr) {
 		return tag, vr, uint32(w.order.Uint16(b[6:])), nil
 	}
 	b, err = w.take(4)
@@ -161,7 +167,8 @@ func (w *walker) element(depth int, describes bool) (tag uint32, err error) {
 		return tag, err
 	}
 	if depth == 0 && (tag == pixelData || tag == floatPixels || tag == doublePixels) {
-		if w.pixels = (pixels{extent{w.at, int64(length)}, tag != pixelData, vr == "OW"}); length == undefinedLength {
+		w.pixels = pixels{extent{w.at, int64(length)}, tag != pixelData, vr == "OW"}
+		if length == undefinedLength {
 			return tag, w.readFragments()
 		}
 	}
@@ -169,10 +176,12 @@ func (w *walker) element(depth int, describes bool) (tag uint32, err error) {
 	switch opens := describes && (tag == item || opened[tag]); {
 	case opens || length == undefinedLength:
 		if vr == "UN" {
-			defer func(order binary.ByteOrder, explicit bool) { w.order, w.explicit = order, explicit }(w.order, w.explicit)
+			order, explicit := w.order, w.explicit
+			defer func() { w.order, w.explicit = order, explicit }()
 			w.order, w.explicit = binary.LittleEndian, false
 		}
-		if err = w.contents(depth+1, length, opens); opens {
+		err = w.contents(depth+1, length, opens)
+		if opens {
 			w.endItem()
 		}
 		return tag, err
@@ -203,7 +212,8 @@ func (w *walker) contents(depth int, length uint32, describes bool) error {
 	return nil
 }
 
-// readFragments lists the pieces of compressed pixels. The first item is a table of offsets, which is often empty or wrong.
+// readFragments lists the pieces of compressed pixels.
+// The first item is a table of offsets, which is often empty or wrong.
 func (w *walker) readFragments() error {
 	const mostFragments = 1 << 21
 	for first := true; ; first = false {
@@ -211,7 +221,8 @@ func (w *walker) readFragments() error {
 		switch {
 		case err != nil || tag == sequenceEnd:
 			return err
-		case tag != item || length == undefinedLength || len(w.fragments) == mostFragments || w.syntax == deflatedSyntax:
+		case tag != item || length == undefinedLength ||
+			len(w.fragments) == mostFragments || w.syntax == deflatedSyntax:
 			return errMalformed
 		}
 		if head, _ := w.r.Peek(min(int(length), 8)); length > 0 && (!first || startsCodestream(head)) {

@@ -57,7 +57,8 @@ func (a arrays) with(name string, use func(array)) {
 	var n C.size_t
 	dimensions := C.GDALMDArrayGetDimensions(v.handle, &n)
 	for _, d := range unsafe.Slice(dimensions, n) {
-		v.dimensions, v.sizes = append(v.dimensions, C.GoString(C.GDALDimensionGetName(d))), append(v.sizes, int(C.GDALDimensionGetSize(d)))
+		v.dimensions = append(v.dimensions, C.GoString(C.GDALDimensionGetName(d)))
+		v.sizes = append(v.sizes, int(C.GDALDimensionGetSize(d)))
 	}
 	C.GDALReleaseDimensions(dimensions, n)
 	list := C.GDALMDArrayGetAttributes(v.handle, &n, nil)
@@ -120,7 +121,8 @@ func (a arrays) axis(folder string, name *regexp.Regexp, standard string, length
 	slices.Sort(names)
 	for _, candidate := range slices.Compact(names) { // the Zarr driver lists an array again once it is opened
 		a.with(path.Join(folder, candidate), func(v array) {
-			if slices.Equal(v.sizes, []int{length}) && (name.MatchString(candidate) || v.attributes["standard_name"] == standard) &&
+			if slices.Equal(v.sizes, []int{length}) &&
+				(name.MatchString(candidate) || v.attributes["standard_name"] == standard) &&
 				plainUnit.MatchString(v.attributes["units"]) && v.attributes["scale_factor"] == "" {
 				found = append(found, v.values())
 			}

@@ -35,7 +35,8 @@ type band struct {
 func (d *Dataset) findBands(o Options) {
 	var data, alpha []C.GDALRasterBandH
 	for i := range C.GDALGetRasterCount(d.handle) {
-		if h := C.GDALGetRasterBand(d.handle, i+1); C.GDALGetRasterColorInterpretation(h) == C.GCI_AlphaBand && !o.AlphaIsData {
+		h := C.GDALGetRasterBand(d.handle, i+1)
+		if C.GDALGetRasterColorInterpretation(h) == C.GCI_AlphaBand && !o.AlphaIsData {
 			alpha = append(alpha, h)
 		} else {
 			data = append(data, h)
@@ -97,7 +98,8 @@ func (b *band) describe() raster.Band {
 		Masked:  !math.IsNaN(b.nodata) || len(b.masks) > 0,
 	}
 	info.Metadata, info.Classes = b.items()
-	if c := C.GDALGetRasterColorInterpretation(b.handle); c >= C.GCI_RedBand && c != C.GCI_AlphaBand && (c < C.GCI_YCbCr_YBand || c > C.GCI_YCbCr_CrBand) {
+	c := C.GDALGetRasterColorInterpretation(b.handle)
+	if c >= C.GCI_RedBand && c != C.GCI_AlphaBand && (c < C.GCI_YCbCr_YBand || c > C.GCI_YCbCr_CrBand) {
 		info.Color = C.GoString(C.GDALGetColorInterpretationName(c))
 	}
 	if C.GDALDataTypeIsInteger(b.kind) != 0 && !info.Complex {
@@ -109,7 +111,8 @@ func (b *band) describe() raster.Band {
 		info.Signed = C.GDALDataTypeIsSigned(b.kind) != 0 || structure["PIXELTYPE"] == "SIGNEDBYTE"
 	}
 	// A 12-bit band may mark nodata with the largest value of its 16-bit type.
-	if nodata := b.nodata; (raster.Band{Bits: int(C.GDALGetDataTypeSizeBits(b.kind)), Signed: info.Signed}).Holds(nodata) && info.Bits > 0 {
+	stored := raster.Band{Bits: int(C.GDALGetDataTypeSizeBits(b.kind)), Signed: info.Signed}
+	if nodata := b.nodata; stored.Holds(nodata) && info.Bits > 0 {
 		info.Nodata = &nodata
 	}
 	return info
@@ -152,7 +155,8 @@ func (d *Dataset) Read(band int, r image.Rectangle, dst []float32) error {
 		if member := d.memberOf(band); member != "" {
 			err = location.About(member, err)
 		}
-		return fmt.Errorf("cannot read the pixels at column %d, row %d: %w; if the file is damaged, get a fresh copy", r.Min.X, r.Min.Y, err)
+		return fmt.Errorf("cannot read the pixels at column %d, row %d: %w; if the file is damaged, get a fresh copy",
+			r.Min.X, r.Min.Y, err)
 	}
 	return nil
 }
@@ -166,9 +170,9 @@ func (d *Dataset) Stored(band int, at image.Point) (float64, error) {
 
 func rasterIO[T float32 | float64](h C.GDALRasterBandH, r image.Rectangle, dst []T, as C.GDALDataType) error {
 	return guard(func() bool {
-		w, rows := C.int(r.Dx()), C.int(r.Dy())
+		x, y, w, rows := C.int(r.Min.X), C.int(r.Min.Y), C.int(r.Dx()), C.int(r.Dy())
 		// Some drivers raise a failure and still return success.
-		return C.GDALRasterIO(h, C.GF_Read, C.int(r.Min.X), C.int(r.Min.Y), w, rows, unsafe.Pointer(&dst[0]), w, rows, as, 0, 0) == C.CE_None &&
+		return C.GDALRasterIO(h, C.GF_Read, x, y, w, rows, unsafe.Pointer(&dst[0]), w, rows, as, 0, 0) == C.CE_None &&
 			C.CPLGetLastErrorType() < C.CE_Failure
 	})
 }
@@ -188,7 +192,8 @@ func (b *band) read(r image.Rectangle, dst []float32) error {
 	}
 	if b.lookup != nil {
 		for i, v := range dst {
-			if dst[i] = kernel.NaN; v >= 0 && v < float32(len(b.lookup)) {
+			dst[i] = kernel.NaN
+			if v >= 0 && v < float32(len(b.lookup)) {
 				dst[i] = b.lookup[int(v)]
 			}
 		}
@@ -243,7 +248,8 @@ func (b *band) readAmplitude(r image.Rectangle, dst []float32) error {
 	})
 }
 
-func readAs[T float64 | [2]float32](b *band, r image.Rectangle, dst []float32, as C.GDALDataType, value func(T) (v float64, nodata bool)) error {
+func readAs[T float64 | [2]float32](b *band, r image.Rectangle, dst []float32, as C.GDALDataType,
+	value func(T) (v float64, nodata bool)) error {
 	buffer := pool.Get(2 * len(dst))
 	defer pool.Put(buffer)
 	if err := rasterIO(b.handle, r, buffer, as); err != nil {
@@ -251,7 +257,8 @@ func readAs[T float64 | [2]float32](b *band, r image.Rectangle, dst []float32, a
 	}
 	for i, sample := range unsafe.Slice((*T)(unsafe.Pointer(&buffer[0])), len(dst)) {
 		v, nodata := value(sample)
-		if dst[i] = float32(v); nodata {
+		dst[i] = float32(v)
+		if nodata {
 			dst[i] = kernel.NaN
 		}
 	}

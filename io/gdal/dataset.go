@@ -64,7 +64,9 @@ func OpenWith(name string, o Options) (*Dataset, error) {
 func open(name string) (*Dataset, error) {
 	d := &Dataset{name: name}
 	err := guard(func() bool {
-		d.missing = listen(func() { d.handle = C.GDALOpenEx(text(name), C.GDAL_OF_RASTER|C.GDAL_OF_VERBOSE_ERROR, nil, nil, nil) })
+		d.missing = listen(func() {
+			d.handle = C.GDALOpenEx(text(name), C.GDAL_OF_RASTER|C.GDAL_OF_VERBOSE_ERROR, nil, nil, nil)
+		})
 		if d.handle != nil {
 			d.driver = C.GoString(C.GDALGetDriverShortName(C.GDALGetDatasetDriver(d.handle)))
 		} else {

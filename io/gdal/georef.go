@@ -23,12 +23,14 @@ func (d *Dataset) georef() raster.Georef {
 	}
 	// Some drivers report the identity when they have nothing.
 	t := make([]float64, 6)
-	if C.GDALGetGeoTransform(d.handle, (*C.double)(&t[0])) == C.CE_None && !slices.Equal(t, []float64{0, 1, 0, 0, 0, 1}) &&
+	if C.GDALGetGeoTransform(d.handle, (*C.double)(&t[0])) == C.CE_None &&
+		!slices.Equal(t, []float64{0, 1, 0, 0, 0, 1}) &&
 		finiteOr(t[1]*t[5]-t[2]*t[4]+0*(t[0]+t[3]), 0) != 0 {
 		g.Transform = t
 	}
 	for _, p := range unsafe.Slice(C.GDALGetGCPs(d.handle), C.GDALGetGCPCount(d.handle)) {
-		g.GCPs = append(g.GCPs, raster.GCP{ID: C.GoString(p.pszId), Pixel: float64(p.dfGCPPixel), Line: float64(p.dfGCPLine),
+		g.GCPs = append(g.GCPs, raster.GCP{ID: C.GoString(p.pszId),
+			Pixel: float64(p.dfGCPPixel), Line: float64(p.dfGCPLine),
 			X: float64(p.dfGCPX), Y: float64(p.dfGCPY), Z: finiteOr(float64(p.dfGCPZ), 0)})
 	}
 	if crs := C.GDALGetGCPSpatialRef(d.handle); crs != nil {

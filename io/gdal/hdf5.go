@@ -24,8 +24,10 @@ func (d *Dataset) useCF(o Options) {
 		return
 	}
 	if mapping := d.info.Bands[0].Metadata["grid_mapping"]; mapping != "" && !d.place(mapping) {
-		d.info.Warnings = append(d.info.Warnings, "it has a CF grid mapping, but GDAL cannot place its pixels, so the layers are not georeferenced; "+
-			"if it is remote or in an archive, copy it to a disk first, or else place it with gdal_translate -a_srs and -a_ullr")
+		d.info.Warnings = append(d.info.Warnings, "it has a CF grid mapping, but GDAL cannot place its pixels, "+
+			"so the layers are not georeferenced; "+
+			"if it is remote or in an archive, copy it to a disk first, "+
+			"or else place it with gdal_translate -a_srs and -a_ullr")
 	}
 }
 
@@ -39,7 +41,8 @@ func (d *Dataset) reopenAsNetCDF(o Options) (swapped bool) {
 	if err != nil {
 		return false
 	}
-	if swapped = cf.info.Georef.Transform != nil && cf.info.Bounds() == d.info.Bounds() && len(cf.bands) == len(d.bands); swapped {
+	swapped = cf.info.Georef.Transform != nil && cf.info.Bounds() == d.info.Bounds() && len(cf.bands) == len(d.bands)
+	if swapped {
 		cf.plain = d.plain
 		*d, *cf = *cf, *d
 	}
@@ -47,7 +50,8 @@ func (d *Dataset) reopenAsNetCDF(o Options) (swapped bool) {
 	return swapped
 }
 
-// place georeferences an array by the axes beside it, for a file that does not tie them to it, or that the netCDF driver cannot reach.
+// place georeferences an array by the axes beside it, for a file that does not tie them to it,
+// or that the netCDF driver cannot reach.
 func (d *Dataset) place(mapping string) (placed bool) {
 	v, ok := parseVariable(d.name)
 	if !ok {
@@ -55,7 +59,8 @@ func (d *Dataset) place(mapping string) (placed bool) {
 	}
 	quietly(func() {
 		withArrays(v.file, "HDF5", func(a arrays) {
-			crs, transform := a.crs(path.Join(path.Dir(v.path), mapping)), a.grid(path.Dir(v.path), d.info.Width, d.info.Height)
+			crs := a.crs(path.Join(path.Dir(v.path), mapping))
+			transform := a.grid(path.Dir(v.path), d.info.Width, d.info.Height)
 			if placed = crs != "" && transform != nil; placed {
 				d.info.Georef.CRS, d.info.Georef.Transform = crs, transform
 			}
@@ -65,7 +70,8 @@ func (d *Dataset) place(mapping string) (placed bool) {
 }
 
 // Older GDALs put the variable's path before the name of each attribute.
-var cfAttribute = regexp.MustCompile(`(?:^|_)(scale_factor|add_offset|units|_FillValue|missing_value|flag_(?:values|masks|meanings)|(?:long|standard)_name|grid_mapping)$`)
+var cfAttribute = regexp.MustCompile(`(?:^|_)(scale_factor|add_offset|units|_FillValue|missing_value|` +
+	`flag_(?:values|masks|meanings)|(?:long|standard)_name|grid_mapping)$`)
 
 // unpack gives a band's CF attributes their own names, and takes its scale, offset and unit from them.
 func unpack(b *raster.Band) {

@@ -16,7 +16,7 @@ import (
 )
 
 // In these formats the default domain holds comments, EXIF and other free text.
-var pictures = []string{"PNG", "JPEG", "GIF", "BIGGIF", "BMP", "WEBP", "HEIF", "AVIF", "JPEGXL", "PNM", "TGA", "XPM", "SGI", "PDF"}
+var pictures = strings.Fields("PNG JPEG GIF BIGGIF BMP WEBP HEIF AVIF JPEGXL PNM TGA XPM SGI PDF")
 
 func (d *Dataset) items() raster.Metadata {
 	if slices.Contains(pictures, d.driver) {
@@ -24,12 +24,15 @@ func (d *Dataset) items() raster.Metadata {
 	}
 	items := raster.Metadata(d.metadata(""))
 	if d.driver == "ENVI" { // whose driver keeps these apart
-		items = items.With(raster.Metadata(d.metadata("ENVI")).Without(func(key string) bool { return !slices.Contains(enviScene, key) }))
+		items = items.With(raster.Metadata(d.metadata("ENVI")).Without(func(key string) bool {
+			return !slices.Contains(enviScene, key)
+		}))
 	}
 	return items
 }
 
-var enviScene = strings.Fields("acquisition_time sensor_type reflectance_scale_factor cloud_cover sun_azimuth sun_elevation")
+var enviScene = strings.Fields("acquisition_time sensor_type reflectance_scale_factor " +
+	"cloud_cover sun_azimuth sun_elevation")
 
 var sourceName = regexp.MustCompile(`<SourceFilename[^>]*>([^<]+)<`)
 
@@ -51,7 +54,8 @@ func (d *Dataset) Source(band int) (file string) {
 // StoredBands counts the bands as the file holds them.
 func (d *Dataset) StoredBands() int { return int(C.GDALGetRasterCount(d.handle)) }
 
-// items returns the band's metadata. The names of its classes are items too, since a GeoTIFF's tags have no other place for them.
+// items returns the band's metadata.
+// The names of its classes are items too, since a GeoTIFF's tags have no other place for them.
 func (b *band) items() (items raster.Metadata, classes bool) {
 	items = metadata(unsafe.Pointer(b.handle), "")
 	names, table := b.tabledClasses()

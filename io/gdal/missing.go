@@ -8,7 +8,8 @@ static __thread char complaints[1 << 14];
 
 static void CPL_STDCALL keepAll(CPLErr level, CPLErrorNum number, const char *message) {
 	size_t used = strlen(complaints);
-	if (level >= CE_Warning) snprintf(complaints + used, sizeof complaints - used, "%c%s\n", level >= CE_Failure ? 'E' : 'W', message);
+	if (level < CE_Warning) return;
+	snprintf(complaints + used, sizeof complaints - used, "%c%s\n", level >= CE_Failure ? 'E' : 'W', message);
 }
 
 static void beginListening(void) { complaints[0] = 0; CPLPushErrorHandler(keepAll); }
@@ -35,9 +36,11 @@ import (
 
 var (
 	// Most of them say so, and then carry on.
-	lostMember = regexp.MustCompile("(?i)([^/ `']+\\.(?:tiff?|jp2|cos|ntf))'?:? (?:not found on filesystem|No such file|does not exist|not recognized as)|Cannot read .*/(MTD_TL\\.xml)")
+	lostMember = regexp.MustCompile("(?i)([^/ `']+\\.(?:tiff?|jp2|cos|ntf))'?:? " +
+		"(?:not found on filesystem|No such file|does not exist|not recognized as)|Cannot read .*/(MTD_TL\\.xml)")
 	// Sentinel-1's says nothing. It needs three files for each band.
-	safeMember    = regexp.MustCompile(`href="(?:\./)?((?:measurement/|annotation/|annotation/calibration/calibration-)s1[^"/]+)"`)
+	safeMember = regexp.MustCompile(`href="(?:\./)?` +
+		`((?:measurement/|annotation/|annotation/calibration/calibration-)s1[^"/]+)"`)
 	sentinel2Band = regexp.MustCompile(`_(?:(B)0?(\d+A?)|(AOT|WVP|SCL|CLD|SNW)(?:PRB)?)(?:_\d+m)?\.jp2$`)
 )
 
@@ -138,7 +141,8 @@ func (d *Dataset) checkManifest() error {
 			continue
 		}
 		// The driver opens one swath, so a sound member may be left out too.
-		if _, err := Stat(folder + member); errors.Is(err, fs.ErrNotExist) || path.Dir(member) == "measurement" && !opens(folder+member) {
+		_, err := Stat(folder + member)
+		if errors.Is(err, fs.ErrNotExist) || path.Dir(member) == "measurement" && !opens(folder+member) {
 			d.missing = append(d.missing, member)
 		}
 	}

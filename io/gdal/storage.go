@@ -8,7 +8,6 @@ import "C"
 import (
 	"fmt"
 	"image"
-	"path"
 	"regexp"
 	"slices"
 	"strings"
@@ -16,6 +15,9 @@ import (
 	"tilerun/internal/location"
 	"tilerun/internal/raster"
 )
+
+// checkedByDriver matches the files whose drivers notice that they are cut short.
+var checkedByDriver = regexp.MustCompile(`(?i)\.(tiff?|jp2|png|jpg)$`)
 
 // inspect finds how the pixels are stored, and whether all of them are there.
 func (d *Dataset) inspect() error {
@@ -29,8 +31,7 @@ func (d *Dataset) inspect() error {
 	// A mosaic's own block size is nominal; its members' is what gets decoded.
 	first, files := true, d.Files()
 	for _, name := range files {
-		failsAloud := slices.Contains([]string{".tif", ".tiff", ".jp2", ".png", ".jpg"}, strings.ToLower(path.Ext(name)))
-		if name == d.name || failsAloud && !first {
+		if name == d.name || checkedByDriver.MatchString(name) && !first {
 			continue
 		}
 		member, err := open(name)
@@ -71,7 +72,8 @@ func (d *Dataset) blocks() raster.Storage {
 	if strings.HasPrefix(d.driver, "JP2") {
 		each += 8
 	}
-	return raster.Storage{Block: image.Rect(0, 0, int(w), int(h)), Bytes: samples * each, Remote: location.IsRemote(d.name),
+	return raster.Storage{Block: image.Rect(0, 0, int(w), int(h)), Bytes: samples * each,
+		Remote:     location.IsRemote(d.name),
 		Sequential: d.isSequential(h == 1 && int(w) >= int(C.GDALGetRasterXSize(d.handle)))}
 }
 
@@ -91,7 +93,8 @@ func (d *Dataset) isSequential(byRows bool) (is bool) {
 	}
 	// A TIFF of one strip is shown as rows too.
 	quietly(func() {
-		is = C.GDALGetMetadataItem(C.GDALMajorObjectH(C.GDALGetRasterBand(d.handle, 1)), text("BLOCK_OFFSET_0_1"), text("TIFF")) == nil
+		band := C.GDALMajorObjectH(C.GDALGetRasterBand(d.handle, 1))
+		is = C.GDALGetMetadataItem(band, text("BLOCK_OFFSET_0_1"), text("TIFF")) == nil
 	})
 	return is
 }

@@ -116,7 +116,8 @@ func (x *tarIndex) add(name string, m tarMember) {
 
 // LeadsOut recognises a member whose name, if it were unpacked, would put it outside its archive's folder.
 func LeadsOut(member string) bool {
-	return strings.HasPrefix(member, "/") || slices.Contains(strings.FieldsFunc(member, func(r rune) bool { return r == '/' || r == '\\' }), "..")
+	return strings.HasPrefix(member, "/") ||
+		slices.Contains(strings.Split(strings.ReplaceAll(member, `\`, "/"), "/"), "..")
 }
 
 //export tarStat

@@ -14,7 +14,8 @@ import (
 func FuzzTarIndex(f *testing.F) {
 	var b bytes.Buffer
 	w := tar.NewWriter(&b)
-	for _, h := range []tar.Header{{Name: "d/" + strings.Repeat("é", 60)}, {Name: "../a"}, {Name: "b"}, {Name: "c", Typeflag: tar.TypeSymlink, Linkname: "b"}} {
+	for _, h := range []tar.Header{{Name: "d/" + strings.Repeat("é", 60)}, {Name: "../a"}, {Name: "b"},
+		{Name: "c", Typeflag: tar.TypeSymlink, Linkname: "b"}} {
 		testkit.Check(w.WriteHeader(&h))
 	}
 	testkit.Check(w.Close())
@@ -25,7 +26,8 @@ func FuzzTarIndex(f *testing.F) {
 			return
 		}
 		for name, m := range x.files {
-			if m.at < 512 || m.size < 0 || m.at+m.size > int64(len(data)) || name != path.Join("/", name) || name != "/" && !x.folders[path.Dir(name)][path.Base(name)] {
+			if m.at < 512 || m.size < 0 || m.at+m.size > int64(len(data)) || name != path.Join("/", name) ||
+				name != "/" && !x.folders[path.Dir(name)][path.Base(name)] {
 				t.Errorf("%q lies at %+v of %d bytes, or in no folder", name, m, len(data))
 			}
 		}

@@ -153,7 +153,8 @@ func describeVRT(info raster.Info) xmlDataset {
 		items["AREA_OR_POINT"] = "Point"
 	}
 	resolve := func(x, y float64, unit string) {
-		items["TIFFTAG_XRESOLUTION"], items["TIFFTAG_YRESOLUTION"], items["TIFFTAG_RESOLUTIONUNIT"] = fmt.Sprint(x), fmt.Sprint(y), unit
+		items["TIFFTAG_XRESOLUTION"], items["TIFFTAG_YRESOLUTION"] = fmt.Sprint(x), fmt.Sprint(y)
+		items["TIFFTAG_RESOLUTIONUNIT"] = unit
 	}
 	const noUnit, centimetre = "1", "3"
 	if s := info.Georef.Spacing; len(s) == 2 {
@@ -163,7 +164,8 @@ func describeVRT(info raster.Info) xmlDataset {
 	}
 	d.Metadata = []xmlMetadata{domain("", items.With(info.Metadata)), domain("RPC", info.Georef.RPC)}
 	for _, b := range info.Bands {
-		d.Bands = append(d.Bands, xmlBand{"Float32", "nan", b.Name, b.Unit, b.Color, b.Scale, b.Offset, domain("", b.Metadata)})
+		d.Bands = append(d.Bands,
+			xmlBand{"Float32", "nan", b.Name, b.Unit, b.Color, b.Scale, b.Offset, domain("", b.Metadata)})
 	}
 	return d
 }

@@ -83,7 +83,9 @@ func (a arrays) classify(variables map[string]variable) (helpers, sliced map[str
 
 // bounds returns the names of the arrays that hold the edges of a coordinate's cells.
 func (a arrays) bounds(coordinate string) (names []string) {
-	a.with(coordinate, func(v array) { names = strings.Fields(v.attributes["bounds"] + " " + v.attributes["climatology"]) })
+	a.with(coordinate, func(v array) {
+		names = strings.Fields(v.attributes["bounds"] + " " + v.attributes["climatology"])
+	})
 	return names
 }
 
@@ -96,7 +98,8 @@ func (d *Dataset) Labels() map[string]string {
 	quietly(func() {
 		items := d.metadata("SUBDATASETS")
 		for key, name := range items {
-			if m := described.FindStringSubmatch(items[strings.TrimSuffix(key, "NAME")+"DESC"]); m != nil && strings.HasPrefix(name, "HDF4_SDS:") {
+			m := described.FindStringSubmatch(items[strings.TrimSuffix(key, "NAME")+"DESC"])
+			if m != nil && strings.HasPrefix(name, "HDF4_SDS:") {
 				labels[name] = m[1]
 			}
 		}

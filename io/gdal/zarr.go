@@ -80,7 +80,8 @@ func (d *Dataset) describeZarr() {
 					d.info.Georef.CRS = a.crs(path.Join(path.Dir(v.path), mapping))
 				}
 				// GDAL numbers the dimensions that a store leaves nameless, and ties no axes to those.
-				if d.info.Georef.CRS != "" && d.info.Georef.Transform == nil && slices.Contains(array.dimensions, "dim0") {
+				if d.info.Georef.CRS != "" && d.info.Georef.Transform == nil &&
+					slices.Contains(array.dimensions, "dim0") {
 					d.info.Georef.Transform = a.grid(path.Dir(v.path), d.info.Width, d.info.Height)
 				}
 				if v.indices != "" {

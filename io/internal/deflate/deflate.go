@@ -97,7 +97,8 @@ func lengthSymbol(length int) (symbol int, extra code) {
 // header starts the stream and its one block. The code lengths themselves take a plain four bits each.
 func (w *writer) header(codes *[symbols]code) {
 	const zlibHeader, lastDynamicBlock, distanceCodes, lengthCodes = 0x0178, 0b101, 2, 19
-	for _, c := range []code{{zlibHeader, 16}, {lastDynamicBlock, 3}, {symbols - 257, 5}, {distanceCodes - 1, 5}, {lengthCodes - 4, 4}, {0, 9}} {
+	for _, c := range []code{{zlibHeader, 16}, {lastDynamicBlock, 3},
+		{symbols - 257, 5}, {distanceCodes - 1, 5}, {lengthCodes - 4, 4}, {0, 9}} {
 		w.put(c)
 	}
 	for range 16 {

@@ -62,7 +62,8 @@ func general(w *fast.Writer, data []byte) int {
 func TestSizeIsThatOfAGeneralCompressor(t *testing.T) {
 	for _, sigma := range []float64{0.5, 10, 200} {
 		data := block(sigma)
-		if got, want := len(Append(nil, data)), general(testkit.Must(fast.NewWriterLevel(nil, 1)), data); got > want*103/100 {
+		got, want := len(Append(nil, data)), general(testkit.Must(fast.NewWriterLevel(nil, 1)), data)
+		if got > want*103/100 {
 			t.Errorf("sigma %v: %d bytes, against %d", sigma, got, want)
 		}
 	}
@@ -93,7 +94,8 @@ func TestEveryCPUWritesTheSameLiterals(t *testing.T) {
 		literals[b] = codes[b].pack()
 	}
 	plain, fast := writer{out: make([]byte, 2*len(data))}, writer{out: make([]byte, 2*len(data))}
-	if plain.plainLiterals(data, &literals) != len(data) || fast.literals(data, &literals) != len(data) || !reflect.DeepEqual(plain, fast) {
+	if plain.plainLiterals(data, &literals) != len(data) || fast.literals(data, &literals) != len(data) ||
+		!reflect.DeepEqual(plain, fast) {
 		t.Errorf("the plain loop wrote %d bytes, and this CPU's wrote %d, or other ones", plain.at, fast.at)
 	}
 }

@@ -23,7 +23,8 @@ func newCodes(counts [symbols]uint32) (codes [symbols]code) {
 	// Raising the rarest counts shortens the longest codes.
 	var lengths [symbols]uint8
 	for floor := max(1, leaves[symbols-1]>>16>>longestCode); ; floor *= 2 {
-		if lengths = depths(&leaves, floor); slices.Max(lengths[:]) <= longestCode {
+		lengths = depths(&leaves, floor)
+		if slices.Max(lengths[:]) <= longestCode {
 			break
 		}
 	}

@@ -8,7 +8,8 @@ import (
 	"tilerun/internal/testkit"
 )
 
-// classic has 5 records, a fixed variable of 3 floats at 200, and record variables of 3 shorts at 212 and, if asked, at 220.
+// classic has 5 records, a fixed variable of 3 floats at 200,
+// and record variables of 3 shorts at 212 and, if asked, at 220.
 func classic(variables uint32) []byte {
 	const name = 'a' << 24
 	return testkit.Must(binary.Append([]byte("CDF\x01"), binary.BigEndian, []uint32{5,

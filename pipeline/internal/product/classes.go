@@ -13,11 +13,13 @@ func word(patterns string) *regexp.Regexp {
 	return regexp.MustCompile(`(?i)(^|[^a-z0-9])(` + patterns + `)([^a-z0-9]|$)`)
 }
 
-const plainWords = `qa|qc|dqf|udm2?|flags?|((cloud|land|water|snow).?)?mask|class(es|ification)?|land.?cover|quality(.level|.assurance|$)`
+const plainWords = `qa|qc|dqf|udm2?|flags?|((cloud|land|water|snow).?)?mask|` +
+	`class(es|ification)?|land.?cover|quality(.level|.assurance|$)`
 
 var (
 	// What Sentinel-2, Landsat, HLS and MODIS call such bands. These tell in a file's name too.
-	missionClasses = word(`scl|qa[126]0|msk_[a-z]{6}|bqa|qa_(pixel|radsat|aerosol)|(pixel|radsat|cloud|aerosol)_qa|c?fmask|` +
+	missionClasses = word(`scl|qa[126]0|msk_[a-z]{6}|bqa|` +
+		`qa_(pixel|radsat|aerosol)|(pixel|radsat|cloud|aerosol)_qa|c?fmask|` +
 		`qc_(day|night|\d+k?m)|fparlai_qc|state_\d+k?m|vi.quality|pixel.reliability|lc_(type|prop)\d|fire.?mask|` +
 		`(summary|detailed|state|pixel)qa|gflags|fparextra_qc|mandatory_quality|scene.?classification`)
 	// These are too common to tell in a file's name. Of a band of real numbers they must be the whole name.
@@ -37,14 +39,17 @@ func (s *scene) holdsClasses(band int) bool {
 		return true
 	}
 	// In a stack of files, a band's file may be all that names it.
-	if stack, ok := s.Reader.(interface{ Source(band int) string }); ok && b.Name == "" && missionClasses.MatchString(path.Base(stack.Source(band))) {
+	stack, ok := s.Reader.(interface{ Source(band int) string })
+	if ok && b.Name == "" && missionClasses.MatchString(path.Base(stack.Source(band))) {
 		return true
 	}
 	// A measurement may list a few special codes as flags, but it has a unit or a scale.
 	unit := strings.ToLower(cmp.Or(b.Unit, s.item(b, "units")))
-	unitless := b.Scale == 1 && slices.Contains([]string{"", "1", "-", "none", "n/a", "unitless", "dimensionless"}, unit)
+	unitless := b.Scale == 1 &&
+		slices.Contains([]string{"", "1", "-", "none", "n/a", "unitless", "dimensionless"}, unit)
 	switch {
-	case b.Classes, classUnits.MatchString(unit), s.isProbability(b), slices.ContainsFunc(names, missionClasses.MatchString):
+	case b.Classes, classUnits.MatchString(unit), s.isProbability(b),
+		slices.ContainsFunc(names, missionClasses.MatchString):
 		return true
 	case s.item(b, "flag_masks") != "" || unitless && s.item(b, "flag_values", "flag_meanings") != "":
 		return true
@@ -52,7 +57,8 @@ func (s *scene) holdsClasses(band int) bool {
 	if b.Bits == 0 {
 		return unitless && slices.ContainsFunc(names, onlyClasses.MatchString)
 	}
-	return b.Scale == 1 && slices.ContainsFunc(names, plainClasses.MatchString) && !slices.ContainsFunc(names, measuredQuality.MatchString)
+	return b.Scale == 1 && slices.ContainsFunc(names, plainClasses.MatchString) &&
+		!slices.ContainsFunc(names, measuredQuality.MatchString)
 }
 
 // isOneBand counts the colours of a palette as the one band that the file holds.

@@ -10,9 +10,11 @@ import (
 
 var (
 	// A file of a Landsat collection is named for its product, and then its band.
-	landsatFile = regexp.MustCompile(`^((?:.*/)?L[COTEM]\d\d_L\w{3}_\d{6}_\d{8}_\d{8}_\d\d_(?:T1|T2|RT))_(\w+)\.(?i:tiff?)$`)
-	mtlItem     = regexp.MustCompile(`(?m)^\s*(\w+) = "?([^"\r\n]*)`)
-	mtlScene    = regexp.MustCompile(`^(LANDSAT_PRODUCT_ID|PROCESSING_LEVEL|SPACECRAFT_ID|SENSOR_ID|WRS_(PATH|ROW)|DATE_ACQUIRED|SCENE_CENTER_TIME|` +
+	landsatFile = regexp.MustCompile(`^((?:.*/)?L[COTEM]\d\d_L\w{3}_\d{6}_\d{8}_\d{8}_\d\d_(?:T1|T2|RT))` +
+		`_(\w+)\.(?i:tiff?)$`)
+	mtlItem  = regexp.MustCompile(`(?m)^\s*(\w+) = "?([^"\r\n]*)`)
+	mtlScene = regexp.MustCompile(`^(LANDSAT_PRODUCT_ID|PROCESSING_LEVEL|SPACECRAFT_ID|SENSOR_ID|` +
+		`WRS_(PATH|ROW)|DATE_ACQUIRED|SCENE_CENTER_TIME|` +
 		`CLOUD_COVER|SUN_(AZIMUTH|ELEVATION)|EARTH_SUN_DISTANCE)$`)
 	mtlBand = regexp.MustCompile(`^((?:REFLECTANCE|RADIANCE|TEMPERATURE)_(?:MULT|ADD)|K[12]_CONSTANT)_BAND_(\w+)$`)
 )
@@ -31,7 +33,9 @@ func (s *scene) landsat(ctx context.Context) error {
 		item := raster.Metadata{m[1]: m[2]}
 		if mtlScene.MatchString(m[1]) {
 			s.info.Metadata = s.info.Metadata.With(item)
-		} else if key := mtlBand.FindStringSubmatch(m[1]); key != nil && key[2] == id && (!surface || strings.HasPrefix(key[1], "REFLECTANCE")) {
+		}
+		key := mtlBand.FindStringSubmatch(m[1])
+		if key != nil && key[2] == id && (!surface || strings.HasPrefix(key[1], "REFLECTANCE")) {
 			items = items.With(item)
 		}
 	}

@@ -13,10 +13,12 @@ import (
 
 var (
 	// Sentinel's and Landsat's previews, and SNAP's coordinates.
-	knownExtras = regexp.MustCompile(`(?i)\.SAFE/(preview/|[^/]*-ql\.jpg$)|_PVI\.jp2$|_thumb_(large|small)\.jpe?g$|\.data/tie_point_grids/`)
+	knownExtras = regexp.MustCompile(`(?i)\.SAFE/(preview/|[^/]*-ql\.jpg$)|_PVI\.jp2$|` +
+		`_thumb_(large|small)\.jpe?g$|\.data/tie_point_grids/`)
 	// Other vendors' previews, which are also ordinary names for pictures.
-	previews = regexp.MustCompile(`(?i)(^|[^a-z])(quick.?look|browse(image)?|thumb(nail)?|preview|icon|logo|ql)([^a-z/][^/]*)?\.(png|jpe?g|gif)$`)
-	scenes   = regexp.MustCompile(`(?i)\.(tiff?|jp2|img|nc|h5|hdf|ntf)$`)
+	previews = regexp.MustCompile(`(?i)(^|[^a-z])(quick.?look|browse(image)?|thumb(nail)?|preview|icon|logo|ql)` +
+		`([^a-z/][^/]*)?\.(png|jpe?g|gif)$`)
+	scenes = regexp.MustCompile(`(?i)\.(tiff?|jp2|img|nc|h5|hdf|ntf)$`)
 )
 
 // Extras picks the files below root that only show or place a product's scenes.
@@ -28,7 +30,8 @@ func Extras(root string, members []string) map[string]bool {
 		}
 	}
 	for _, member := range members {
-		extras[member] = knownExtras.MatchString(path.Base(root)+"/"+member) || previews.MatchString(path.Base(member)) && hasScenes[path.Dir(member)]
+		extras[member] = knownExtras.MatchString(path.Base(root)+"/"+member) ||
+			previews.MatchString(path.Base(member)) && hasScenes[path.Dir(member)]
 	}
 	return extras
 }
@@ -38,7 +41,8 @@ var inventories = []struct {
 	file, image *regexp.Regexp
 	ending      string
 }{
-	{regexp.MustCompile(`(^|/)MTD_MSIL(1C|2A)\.xml$`), regexp.MustCompile(`<IMAGE_FILE(?:_2A)?>(GRANULE/[^<]+?)(?:\.jp2)?<`), ".jp2"},
+	{regexp.MustCompile(`(^|/)MTD_MSIL(1C|2A)\.xml$`),
+		regexp.MustCompile(`<IMAGE_FILE(?:_2A)?>(GRANULE/[^<]+?)(?:\.jp2)?<`), ".jp2"},
 	{regexp.MustCompile(`\.dim$`), regexp.MustCompile(`<DATA_FILE_PATH href="([^"/]+\.data/[^"]+)\.hdr"`), ".img"},
 }
 
@@ -60,7 +64,8 @@ func Missing(ctx context.Context, root string, members []string) (missing []stri
 				return nil, err
 			}
 			for _, m := range kind.image.FindAllSubmatch(text, -1) {
-				if image := path.Join(path.Dir(member), string(m[1])); !present[image] && filepath.IsLocal(string(m[1])) {
+				image := path.Join(path.Dir(member), string(m[1]))
+				if !present[image] && filepath.IsLocal(string(m[1])) {
 					missing = append(missing, image+kind.ending)
 				}
 			}

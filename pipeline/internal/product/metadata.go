@@ -15,14 +15,19 @@ import (
 // A key may start with the name of a variable.
 var (
 	// These speak of the input's values, storage or corner, and are untrue of a layer.
-	stale = regexp.MustCompile(`(?i)(^|[#_])(statistics_\w+|fill_?value|missing_value|no_?data(_values?)?|data_ignore_value|special_value_\w+|` +
-		`valid_(range|min|max)|actual_(range|min|max)|unsigned|netcdf4\w+|ncproperties|(dimension|reference)_list|chunksizes|` +
-		`geotransform|spatial_ref|crs_wkt)$|^(AREA_OR_POINT|OVR_RESAMPLING_ALG|LAYER_TYPE|_CRS|_ARRAY_DIMENSIONS|COLOR_TABLE_.*|gml\..*)$`)
+	stale = regexp.MustCompile(`(?i)(^|[#_])(statistics_\w+|fill_?value|missing_value|no_?data(_values?)?|` +
+		`data_ignore_value|special_value_\w+|` +
+		`valid_(range|min|max)|actual_(range|min|max)|unsigned|netcdf4\w+|ncproperties|` +
+		`(dimension|reference)_list|chunksizes|` +
+		`geotransform|spatial_ref|crs_wkt)$|` +
+		`^(AREA_OR_POINT|OVR_RESAMPLING_ALG|LAYER_TYPE|_CRS|_ARRAY_DIMENSIONS|COLOR_TABLE_.*|gml\..*)$`)
 	// These are in a band's own scale and offset, if it has them.
 	packing = regexp.MustCompile(`(^|#)(scale_factor|add_offset)$`)
 	// These come from a camera, a clinic or a keyboard, and survive a picture's conversion to another format.
-	private = regexp.MustCompile(`(?i)^(exif|xmp|iptc|dicom|dcm|tifftag)|patient|^[0-9a-f]{4}[|,_][0-9a-f]{4}$|^NITF_(ONAME|OPHONE|IMAGE_COMMENTS)$|` +
-		`^(author|artist|comment(_?\d+)?|(?-i:Title|Description|Copyright|Creation.Time|Software|Disclaimer|Warning|Source))$`)
+	private = regexp.MustCompile(`(?i)^(exif|xmp|iptc|dicom|dcm|tifftag)|patient|^[0-9a-f]{4}[|,_][0-9a-f]{4}$|` +
+		`^NITF_(ONAME|OPHONE|IMAGE_COMMENTS)$|` +
+		`^(author|artist|comment(_?\d+)?|` +
+		`(?-i:Title|Description|Copyright|Creation.Time|Software|Disclaimer|Warning|Source))$`)
 )
 
 // The limits on metadata, in bytes. The bands share theirs equally.
@@ -46,20 +51,25 @@ func (s *scene) sift(anonymous bool) {
 	s.info.Metadata, s.info.Imagery = keep(s.info.Metadata, mostForScene), keep(s.info.Imagery, mostForItem)
 	for i := range s.info.Bands {
 		b := &s.info.Bands[i]
-		b.Name, b.Unit, b.Metadata = shortened(b.Name), shortened(b.Unit), keep(b.Metadata, mostForBands/len(s.info.Bands))
+		b.Name, b.Unit = shortened(b.Name), shortened(b.Unit)
+		b.Metadata = keep(b.Metadata, mostForBands/len(s.info.Bands))
 	}
 	if dropped > 0 {
-		s.info.Warnings = append(s.info.Warnings, fmt.Sprintf("its metadata is too large for the layers, which lack its %d longest items; take those from the input", dropped))
+		s.info.Warnings = append(s.info.Warnings, fmt.Sprintf("its metadata is too large for the layers, "+
+			"which lack its %d longest items; take those from the input", dropped))
 	}
 }
 
 // bounded keeps the shortest items that fit, as plain text, and counts the rest.
 func bounded(items raster.Metadata, room int) (kept raster.Metadata, excess int) {
 	size := func(key string) int { return len(key) + len(items[key]) + 8 }
-	keys := slices.SortedFunc(maps.Keys(items), func(a, b string) int { return cmp.Or(size(a)-size(b), cmp.Compare(a, b)) })
+	keys := slices.SortedFunc(maps.Keys(items), func(a, b string) int {
+		return cmp.Or(size(a)-size(b), cmp.Compare(a, b))
+	})
 	kept = raster.Metadata{}
 	for i, key := range keys {
-		if room -= size(key); room < 0 || size(key) > mostForItem {
+		room -= size(key)
+		if room < 0 || size(key) > mostForItem {
 			excess = len(keys) - i
 			break
 		}

@@ -18,7 +18,8 @@ var (
 	coordinate = regexp.MustCompile(`^(?:NETCDF_DIM_(.+)|DIM_(.+)_VALUE)$`)
 	// The last words in the name of an HDF or netCDF subdataset.
 	variable = regexp.MustCompile(`(?i)^(?:HDF4_EOS|HDF5|NETCDF):.*[:/]"?([^:/"]+)"?$`)
-	timeUnit = regexp.MustCompile(`^(?i:(day|hour|minute|second)s? since) (\d+-\d+-\d+)(?:[ T](\d+:\d+)(:\d+)?(?:\.0*)?)? ?(?:Z|UTC|\+00:?00)?$`)
+	timeUnit = regexp.MustCompile(`^(?i:(day|hour|minute|second)s? since) (\d+-\d+-\d+)` +
+		`(?:[ T](\d+:\d+)(:\d+)?(?:\.0*)?)? ?(?:Z|UTC|\+00:?00)?$`)
 )
 
 // variableName is what a container calls the array that holds b.
@@ -35,7 +36,9 @@ func (s *scene) bandName(b raster.Band) string {
 	if len(s.info.Bands) == 1 {
 		own = own.With(s.info.Metadata)
 	}
-	if name := cmp.Or(own.Find("BANDNAME"), own.Find("band_name"), own.Find("POLARIZATION"), own.Find("POLARISATION"), own.Find("POLARIMETRIC_INTERP")); name != "" {
+	name := cmp.Or(own.Find("BANDNAME"), own.Find("band_name"),
+		own.Find("POLARIZATION"), own.Find("POLARISATION"), own.Find("POLARIMETRIC_INTERP"))
+	if name != "" {
 		return plain(name)
 	}
 	words := []string{s.variableName(b)}
@@ -54,7 +57,8 @@ func (s *scene) bandName(b raster.Band) string {
 func (s *scene) position(b raster.Band, dimension, value string) string {
 	calendar := strings.ToLower(s.attribute(b, dimension, "calendar"))
 	if slices.Contains([]string{"", "standard", "gregorian", "proleptic_gregorian"}, calendar) {
-		if when, ok := date(value, cmp.Or(s.attribute(b, dimension, "units"), s.item(b, "DIM_"+dimension+"_UNIT"))); ok {
+		unit := cmp.Or(s.attribute(b, dimension, "units"), s.item(b, "DIM_"+dimension+"_UNIT"))
+		if when, ok := date(value, unit); ok {
 			return when
 		}
 	}
@@ -73,6 +77,8 @@ func (s *scene) attribute(b raster.Band, dimension, name string) string {
 	return s.item(b, keys...)
 }
 
+var secondsIn = map[string]float64{"day": 86400, "hour": 3600, "minute": 60, "second": 1}
+
 // date reads a CF time, such as 12 in "days since 2023-01-01".
 func date(value, unit string) (string, bool) {
 	m := timeUnit.FindStringSubmatch(unit)
@@ -81,7 +87,7 @@ func date(value, unit string) (string, bool) {
 		return "", false
 	}
 	epoch, err := time.Parse("2006-1-2 15:4:5", m[2]+" "+cmp.Or(m[3], "0:0")+cmp.Or(m[4], ":0"))
-	seconds := math.Round(n * map[string]float64{"day": 86400, "hour": 3600, "minute": 60, "second": 1}[strings.ToLower(m[1])])
+	seconds := math.Round(n * secondsIn[strings.ToLower(m[1])])
 	// Before 1583 the standard calendar is the Julian.
 	if err != nil || epoch.Year() < 1583 || !(math.Abs(seconds) < 1e11) {
 		return "", false

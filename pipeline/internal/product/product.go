@@ -38,7 +38,8 @@ type scene struct {
 	fill  [][]float32 // by band: the nodata that only the product declares
 }
 
-// Describe returns r with its meaning filled in, and only the metadata that a layer may carry. Closing the result closes r.
+// Describe returns r with its meaning filled in, and only the metadata that a layer may carry.
+// Closing the result closes r.
 // The array is what a container calls the scene, if its name does not tell that.
 func Describe(ctx context.Context, r raster.Reader, name, array string, o Options) (raster.Reader, error) {
 	s := &scene{Reader: r, info: r.Info(), name: location.GDAL(name), array: array}
@@ -93,7 +94,8 @@ func (s *scene) honourNodata(band int) {
 	b := &s.info.Bands[band]
 	declared := s.item(*b, "missing_value")
 	if !b.Masked && !s.isProbability(*b) {
-		declared += "," + s.item(*b, "SPECIAL_VALUE_NODATA", "_FillValue", "fill_value", "NO_DATA_VALUE", "NODATA_VALUE", "nodata")
+		declared += "," + s.item(*b, "SPECIAL_VALUE_NODATA",
+			"_FillValue", "fill_value", "NO_DATA_VALUE", "NODATA_VALUE", "nodata")
 	}
 	for text := range strings.FieldsFuncSeq(declared, func(r rune) bool { return strings.ContainsRune("{}, ", r) }) {
 		v, err := strconv.ParseFloat(text, 64)

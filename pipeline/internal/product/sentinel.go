@@ -13,7 +13,8 @@ import (
 	"tilerun/pipeline/internal/store"
 )
 
-var measurement = regexp.MustCompile(`^(s1[a-d])-(\w+)-(grd|slc)-([hv]{2})-(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)-.*\.tiff?$`)
+var measurement = regexp.MustCompile(`^(s1[a-d])-(\w+)-(grd|slc)-([hv]{2})-` +
+	`(\d{4})(\d\d)(\d\d)t(\d\d)(\d\d)(\d\d)-.*\.tiff?$`)
 
 // sentinel1 describes one measurement file, from its name.
 func (s *scene) sentinel1(context.Context) error {
@@ -23,7 +24,8 @@ func (s *scene) sentinel1(context.Context) error {
 	}
 	b := &s.info.Bands[0]
 	b.Metadata = b.Metadata.With(raster.Metadata{"POLARIZATION": strings.ToUpper(m[4]), "SWATH": strings.ToUpper(m[2])})
-	s.info.Metadata = s.info.Metadata.With(raster.Metadata{"MISSION_ID": strings.ToUpper(m[1]), "PRODUCT_TYPE": strings.ToUpper(m[3]),
+	s.info.Metadata = s.info.Metadata.With(raster.Metadata{
+		"MISSION_ID": strings.ToUpper(m[1]), "PRODUCT_TYPE": strings.ToUpper(m[3]),
 		"ACQUISITION_START_TIME": fmt.Sprintf("%s-%s-%sT%s:%s:%s", m[5], m[6], m[7], m[8], m[9], m[10])})
 	return nil
 }
@@ -38,7 +40,8 @@ var (
 	msiOffset     = regexp.MustCompile(`<((?:BOA|RADIO)_ADD_OFFSET) band_id="(\d+)">([^<]+)`)
 )
 
-// sentinel2 adds the offsets, which older GDALs leave out, and describes an image that is opened apart from its product.
+// sentinel2 adds the offsets, which older GDALs leave out,
+// and describes an image that is opened apart from its product.
 func (s *scene) sentinel2(ctx context.Context) error {
 	var description string
 	member := msiMember.FindStringSubmatch(s.name)
@@ -65,7 +68,8 @@ func (s *scene) sentinel2(ctx context.Context) error {
 	for i := range s.info.Bands {
 		b := &s.info.Bands[i]
 		if id := slices.Index(msiBands, b.Metadata["BANDNAME"]); id >= 0 {
-			b.Metadata = b.Metadata.With(offsets[fmt.Sprint(id)]).With(raster.Metadata{"WAVELENGTH": msiWavelengths[id], "WAVELENGTH_UNIT": "nm"})
+			b.Metadata = b.Metadata.With(offsets[fmt.Sprint(id)]).
+				With(raster.Metadata{"WAVELENGTH": msiWavelengths[id], "WAVELENGTH_UNIT": "nm"})
 		}
 	}
 	return nil
@@ -73,7 +77,8 @@ func (s *scene) sentinel2(ctx context.Context) error {
 
 func (s *scene) describeMember(ctx context.Context, description string) error {
 	// A mask that is named for a band has none of that band's properties.
-	if band := gdal.Sentinel2Band(s.name); band != "" && len(s.info.Bands) == 1 && (band[0] != 'B' || strings.Contains(s.name, "/IMG_DATA/")) {
+	band := gdal.Sentinel2Band(s.name)
+	if band != "" && len(s.info.Bands) == 1 && (band[0] != 'B' || strings.Contains(s.name, "/IMG_DATA/")) {
 		s.info.Bands[0].Metadata = s.info.Bands[0].Metadata.With(raster.Metadata{"BANDNAME": band})
 	}
 	err := gdal.WatchOpen(ctx, func() error {
@@ -87,7 +92,8 @@ func (s *scene) describeMember(ctx context.Context, description string) error {
 	if err == nil || store.Unanswered(err) {
 		return err
 	}
-	s.info.Warnings = append(s.info.Warnings, fmt.Sprintf("its product's nodata and metadata are unknown, for %s cannot be read: %v", path.Base(description), err))
+	s.info.Warnings = append(s.info.Warnings, fmt.Sprintf("its product's nodata and metadata are unknown, "+
+		"for %s cannot be read: %v", path.Base(description), err))
 	return nil
 }
 

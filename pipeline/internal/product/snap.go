@@ -46,9 +46,12 @@ func (s *scene) snap(ctx context.Context) error {
 	}
 	var d dimap
 	decoder := xml.NewDecoder(bytes.NewReader(text))
-	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) { return charmap.ISO8859_1.NewDecoder().Reader(r), nil }
+	decoder.CharsetReader = func(_ string, r io.Reader) (io.Reader, error) {
+		return charmap.ISO8859_1.NewDecoder().Reader(r), nil
+	}
 	if err := decoder.Decode(&d); err != nil {
-		return fmt.Errorf("cannot read %s.dim, which describes it: %w; get a fresh copy, or move that file away", file[1], err)
+		return fmt.Errorf("cannot read %s.dim, which describes it: %w; "+
+			"get a fresh copy, or move that file away", file[1], err)
 	}
 	s.info.Metadata = s.info.Metadata.With(raster.Metadata{"PRODUCT_TYPE": d.Type, "PRODUCT_START_TIME": d.Start})
 	b := &s.info.Bands[0]
@@ -65,6 +68,7 @@ func (listed dimapBand) describe(b *raster.Band) {
 		b.Metadata = b.Metadata.With(raster.Metadata{"NO_DATA_VALUE": listed.Nodata})
 	}
 	if listed.Wavelength > 0 {
-		b.Metadata = b.Metadata.With(raster.Metadata{"wavelength": fmt.Sprint(listed.Wavelength), "wavelength_units": "nm"})
+		b.Metadata = b.Metadata.With(raster.Metadata{"wavelength": fmt.Sprint(listed.Wavelength),
+			"wavelength_units": "nm"})
 	}
 }

@@ -20,10 +20,10 @@ import (
 func (h *header) copy(w io.Writer, file *io.SectionReader) error {
 	size, start, skip := h.bytes()/int64(max(1, len(h.files))), h.start, h.skip
 	if skip == atEnd {
-		if skip = 0; h.encoding != raw {
+		if h.encoding != raw {
 			return fault("only raw data can be counted from the file's end")
 		}
-		start = max(start, file.Size()-size)
+		start, skip = max(start, file.Size()-size), 0
 	}
 	r := bufio.NewReaderSize(io.NewSectionReader(file, start, max(0, file.Size()-start)), 1<<18)
 	for lines := h.lines; lines > 0 && h.skip != atEnd; {
@@ -62,9 +62,10 @@ func (h *header) expand(r *bufio.Reader) (io.Reader, error) {
 	case h.encoding == bzipped:
 		return bzip2.NewReader(r), nil
 	case h.encoding == decimal:
-		return newWords(r, h.encodeNumber), nil
+		return &words{text: r, meaning: h.encodeNumber}, nil
 	case h.encoding == hexadecimal:
-		return hex.NewDecoder(newWords(r, func(word string) ([]byte, error) { return []byte(word), nil })), nil
+		digits := func(word string) ([]byte, error) { return []byte(word), nil }
+		return hex.NewDecoder(&words{text: r, meaning: digits}), nil
 	}
 	return r, nil
 }
@@ -92,10 +93,6 @@ type words struct {
 	text    *bufio.Reader
 	meaning func(word string) ([]byte, error)
 	pending []byte
-}
-
-func newWords(text *bufio.Reader, meaning func(string) ([]byte, error)) io.Reader {
-	return &words{text: text, meaning: meaning}
 }
 
 func (w *words) Read(b []byte) (n int, err error) {
@@ -126,7 +123,8 @@ func (h *header) encodeNumber(word string) (sample []byte, err error) {
 	case t.Float:
 		var v float64
 		v, err = strconv.ParseFloat(word, 64)
-		if bits = math.Float64bits(v); t.Bytes == 4 {
+		bits = math.Float64bits(v)
+		if t.Bytes == 4 {
 			bits = uint64(math.Float32bits(float32(v)))
 		}
 	case t.Signed:
@@ -139,7 +137,8 @@ func (h *header) encodeNumber(word string) (sample []byte, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if sample = binary.LittleEndian.AppendUint64(nil, bits)[:h.Type.Bytes]; h.Type.BigEndian {
+	sample = binary.LittleEndian.AppendUint64(nil, bits)[:h.Type.Bytes]
+	if h.Type.BigEndian {
 		slices.Reverse(sample)
 	}
 	return sample, nil

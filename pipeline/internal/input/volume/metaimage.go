@@ -10,15 +10,18 @@ import (
 )
 
 // MetaImage is ITK's .mhd and .mha.
-var MetaImage = Format{"MetaImage", regexp.MustCompile(`^(\x{FEFF})?(\s*\w+[ \t]*=.*\n)*\s*NDims[ \t]*=`).Match, parseMetaImage}
+var MetaImage = Format{"MetaImage",
+	regexp.MustCompile(`^(\x{FEFF})?(\s*\w+[ \t]*=.*\n)*\s*NDims[ \t]*=`).Match, parseMetaImage}
 
 const metaKeys = "ndims dimsize elementtype elementnumberofchannels elementspacing elementsize elementdatafile " +
 	"headersize binarydata compresseddata binarydatabyteordermsb elementbyteordermsb"
 
 var metaTypes = map[string]clip.Type{
-	"MET_UCHAR": unsigned(1), "MET_USHORT": unsigned(2), "MET_UINT": unsigned(4), "MET_ULONG": unsigned(4), "MET_ULONG_LONG": unsigned(8),
-	"MET_CHAR": signed(1), "MET_SHORT": signed(2), "MET_INT": signed(4), "MET_LONG": signed(4), "MET_LONG_LONG": signed(8),
-	"MET_FLOAT": float(4), "MET_DOUBLE": float(8),
+	"MET_UCHAR": unsigned(1), "MET_USHORT": unsigned(2), "MET_UINT": unsigned(4), "MET_ULONG": unsigned(4),
+	"MET_ULONG_LONG": unsigned(8),
+	"MET_CHAR":       signed(1), "MET_SHORT": signed(2), "MET_INT": signed(4), "MET_LONG": signed(4),
+	"MET_LONG_LONG": signed(8),
+	"MET_FLOAT":     float(4), "MET_DOUBLE": float(8),
 }
 
 func parseMetaImage(file *io.SectionReader) (*header, error) {
@@ -52,7 +55,8 @@ func parseMetaImage(file *io.SectionReader) (*header, error) {
 	} else {
 		h.start = max(h.start, size)
 	}
-	samples, axes := t.integers("elementnumberofchannels", 1, "1")[0], t.integers("dimsize", t.integers("ndims", 1, "")[0], "")
+	samples := t.integers("elementnumberofchannels", 1, "1")[0]
+	axes := t.integers("dimsize", t.integers("ndims", 1, "")[0], "")
 	if err := cmp.Or(t.err, h.shape(samples, axes)); err != nil {
 		return nil, err
 	}

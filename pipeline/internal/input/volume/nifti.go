@@ -54,7 +54,8 @@ type nifti2 struct {
 }
 
 func (n *nifti1) widen() *nifti2 {
-	wide := &nifti2{Datatype: n.Datatype, Offset: int64(n.Offset), Slope: float64(n.Slope), Bias: float64(n.Bias), Units: int32(n.Units)}
+	wide := &nifti2{Datatype: n.Datatype, Offset: int64(n.Offset),
+		Slope: float64(n.Slope), Bias: float64(n.Bias), Units: int32(n.Units)}
 	for i := range n.Dim {
 		wide.Dim[i], wide.Pixdim[i] = int64(n.Dim[i]), asWritten(n.Pixdim[i])
 	}
@@ -69,13 +70,14 @@ func asWritten(v float32) float64 {
 
 func (n *nifti2) widen() *nifti2 { return n }
 
-// niftiHead returns the start of a file, inflated if need be. A byte more than a header shows whether anything follows it.
+// niftiHead returns the start of a file, inflated if need be.
+// A byte more than a header shows whether anything follows it.
 func niftiHead(file io.ReaderAt) []byte {
 	var r io.Reader = io.NewSectionReader(file, 0, math.MaxInt64)
 	if inflated, err := gzip.NewReader(io.NewSectionReader(file, 0, math.MaxInt64)); err == nil {
 		r = inflated
 	}
-	head, _ := io.ReadAll(io.LimitReader(r, int64(binary.Size(nifti2{}))+1)) // what is missing is found out by its length
+	head, _ := io.ReadAll(io.LimitReader(r, int64(binary.Size(nifti2{}))+1)) // a failure leaves it too short
 	return head
 }
 
@@ -84,7 +86,8 @@ func niftiVersion(head []byte) (version interface{ widen() *nifti2 }, order bina
 	magic := func(at int) string { return string(head[min(at, len(head)):min(at+4, len(head))]) }
 	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
 		switch length := int(order.Uint32(append([]byte(magic(0)), 0, 0, 0, 0))); {
-		case length == binary.Size(nifti1{}) && (magic(344) == "n+1\x00" || magic(344) == "ni1\x00" || len(head) == length):
+		case length == binary.Size(nifti1{}) &&
+			(magic(344) == "n+1\x00" || magic(344) == "ni1\x00" || len(head) == length):
 			return &nifti1{}, order, magic(344) != "n+1\x00"
 		case length == binary.Size(nifti2{}) && (magic(4) == "n+2\x00" || magic(4) == "ni2\x00"):
 			return &nifti2{}, order, magic(4) != "n+2\x00"
@@ -146,7 +149,8 @@ func (n *nifti2) describe(h *header) {
 		h.Info.Bands = h.Info.Bands[:1]
 		h.Info.Bands[0].Complex, h.Derive = true, amplitude
 	}
-	if b := &h.Info.Bands[0]; h.Samples == 1 && n.Slope != 0 && !math.IsNaN(n.Slope-n.Slope+n.Bias-n.Bias) {
+	b := &h.Info.Bands[0]
+	if h.Samples == 1 && n.Slope != 0 && !math.IsNaN(n.Slope-n.Slope+n.Bias-n.Bias) {
 		b.Scale, b.Offset = n.Slope, n.Bias
 	}
 	const space, time = 0o07, 0o70
@@ -160,7 +164,8 @@ func (n *nifti2) describe(h *header) {
 
 // A length without a unit is in millimetres, as ITK has it. Other units give no spacing or time.
 var (
-	millimetres  = map[string]float64{"": 1, "mm": 1, "cm": 10, "m": 1000, "um": 1e-3, "µm": 1e-3, "micron": 1e-3, "microns": 1e-3, "nm": 1e-6}
+	millimetres = map[string]float64{"": 1, "mm": 1, "cm": 10, "m": 1000,
+		"um": 1e-3, "µm": 1e-3, "micron": 1e-3, "microns": 1e-3, "nm": 1e-6}
 	milliseconds = map[string]float64{"s": 1000, "sec": 1000, "ms": 1, "msec": 1, "us": 1e-3}
 )
 

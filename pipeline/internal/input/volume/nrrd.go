@@ -13,7 +13,8 @@ import (
 // NRRD is Teem's .nrrd and .nhdr.
 var NRRD = Format{"NRRD", regexp.MustCompile(`^NRRD000\d\r?\n`).Match, parseNRRD}
 
-const nrrdKeys = "type dimension sizes encoding endian kinds spacings units spacedirections spaceunits datafile lineskip byteskip"
+const nrrdKeys = "type dimension sizes encoding endian kinds spacings units " +
+	"spacedirections spaceunits datafile lineskip byteskip"
 
 var nrrdEncodings = map[string]encoding{"raw": raw, "gz": deflated, "gzip": deflated, "bz2": bzipped, "bzip2": bzipped,
 	"txt": decimal, "text": decimal, "ascii": decimal, "hex": hexadecimal}
@@ -23,7 +24,8 @@ var nrrdInteger = regexp.MustCompile(`^(u|unsigned|signed)?(char|short|longlong|
 
 func nrrdType(name string) (t clip.Type, known bool) {
 	if m := nrrdInteger.FindStringSubmatch(strings.ReplaceAll(name, " ", "")); m != nil {
-		bytes := map[string]int{"char": 1, "int8": 1, "short": 2, "int16": 2, "int": 4, "int32": 4, "longlong": 8, "int64": 8}[m[2]]
+		bytes := map[string]int{"char": 1, "int8": 1, "short": 2, "int16": 2,
+			"int": 4, "int32": 4, "longlong": 8, "int64": 8}[m[2]]
 		return clip.Type{Bytes: bytes, Signed: !strings.HasPrefix(m[1], "u")}, true
 	}
 	t, known = map[string]clip.Type{"float": float(4), "double": float(8)}[name]
@@ -34,14 +36,15 @@ func parseNRRD(file *io.SectionReader) (*header, error) {
 	t, h := newText(file), &header{}
 	for line, _ := t.line(); line != ""; line, _ = t.line() {
 		// A line with := is the user's own.
-		if field, _, _ := strings.Cut(line, ": "); !strings.Contains(field, ":=") && t.note(line, ":", nrrdKeys) == "datafile" {
+		field, _, _ := strings.Cut(line, ": ")
+		if !strings.Contains(field, ":=") && t.note(line, ":", nrrdKeys) == "datafile" {
 			h.files = t.files(t.values["datafile"])
 		}
 	}
-	if h.files == nil {
-		if h.start = t.length; t.length >= file.Size() {
-			return nil, errCut
-		}
+	if h.files == nil && t.length >= file.Size() {
+		return nil, errCut
+	} else if h.files == nil {
+		h.start = t.length
 	}
 	word := func(key string) string { return strings.ToLower(t.values[key]) }
 	var known bool
@@ -51,7 +54,8 @@ func parseNRRD(file *io.SectionReader) (*header, error) {
 	if h.encoding, known = nrrdEncodings[word("encoding")]; !known {
 		t.fail(faultf("its encoding %.20q is not supported", word("encoding")))
 	}
-	if h.Type.BigEndian = word("endian") == "big"; !h.Type.BigEndian && word("endian") != "little" && h.Type.Bytes > 1 && h.encoding != decimal {
+	h.Type.BigEndian = word("endian") == "big"
+	if !h.Type.BigEndian && word("endian") != "little" && h.Type.Bytes > 1 && h.encoding != decimal {
 		t.fail(fault("its header has no valid endian"))
 	}
 	h.lines, h.skip = t.integers("lineskip", 1, "0")[0], t.integers("byteskip", 1, "0")[0]
@@ -78,12 +82,15 @@ var (
 func nrrdAxes(values map[string]string, sizes []int64) []axis {
 	nth := func(all []string, i int) string { return strings.Trim(append(all, "")[min(i, len(all))], `"()`) }
 	const mostAxes = 16 // as in Teem; any more only count frames
-	kinds, steps := strings.Fields(strings.ToLower(values["kinds"])), decimals(strings.Fields(values["spacings"]), len(sizes))
-	units, directions := quoted.FindAllString(values["units"], mostAxes), direction.FindAllString(values["spacedirections"], mostAxes)
+	kinds := strings.Fields(strings.ToLower(values["kinds"]))
+	steps := decimals(strings.Fields(values["spacings"]), len(sizes))
+	units := quoted.FindAllString(values["units"], mostAxes)
+	directions := direction.FindAllString(values["spacedirections"], mostAxes)
 	spaceUnit := nth(quoted.FindAllString(values["spaceunits"], 1), 0)
 	axes := make([]axis, len(sizes))
 	for i, size := range sizes {
-		a := axis{size: size, kind: nth(kinds, i), step: math.Abs(steps[i]), unit: nth(units, i), outside: nth(directions, i) == "none"}
+		a := axis{size: size, kind: nth(kinds, i), step: math.Abs(steps[i]),
+			unit: nth(units, i), outside: nth(directions, i) == "none"}
 		if d := nth(directions, i); d != "" && !a.outside {
 			a.step, a.unit = 0, spaceUnit
 			for _, v := range decimals(strings.Split(d, ","), 0) {

@@ -25,7 +25,8 @@ type text struct {
 func newText(file *io.SectionReader) *text {
 	// A tracked sweep has several lines for each frame.
 	const mostBytes, longestLine = 1 << 27, 1 << 20
-	return &text{r: bufio.NewReaderSize(io.NewSectionReader(file, 0, mostBytes), int(min(file.Size()+1, longestLine))), values: map[string]string{}}
+	r := bufio.NewReaderSize(io.NewSectionReader(file, 0, mostBytes), int(min(file.Size()+1, longestLine)))
+	return &text{r: r, values: map[string]string{}}
 }
 
 func (t *text) fail(err error) { t.err = cmp.Or(t.err, err) }
@@ -45,7 +46,8 @@ func (t *text) line() (line string, ok bool) {
 // note keeps a line's value if its key is among those wanted, which have no case or spaces. It returns the key.
 func (t *text) note(line, separator, wanted string) string {
 	key, value, _ := strings.Cut(line, separator)
-	if key = strings.ToLower(strings.ReplaceAll(strings.TrimSpace(key), " ", "")); slices.Contains(strings.Fields(wanted), key) {
+	key = strings.ToLower(strings.ReplaceAll(strings.TrimSpace(key), " ", ""))
+	if slices.Contains(strings.Fields(wanted), key) {
 		t.values[key] = strings.TrimSpace(value)
 	}
 	return key
@@ -56,7 +58,8 @@ func (t *text) integers(key string, n int64, otherwise string) []int64 {
 	var all []int64
 	for word := range strings.FieldsSeq(cmp.Or(t.values[key], otherwise)) {
 		v, err := strconv.ParseInt(word, 10, 64)
-		if all = append(all, v); err != nil || v < -1 {
+		all = append(all, v)
+		if err != nil || v < -1 {
 			n = -1
 		}
 	}

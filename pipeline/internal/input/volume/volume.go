@@ -71,14 +71,16 @@ func (f Format) Inspect(ctx context.Context, name string) (c *clip.Clip, files [
 		return nil, nil, err
 	}
 	const buffers = 8 << 20 // bzip2's are the largest
-	return &clip.Clip{Frames: h.frames, Memory: buffers, Decode: func(ctx context.Context, w io.Writer, _ string) (clip.Layout, error) {
+	decode := func(ctx context.Context, w io.Writer, _ string) (clip.Layout, error) {
 		for _, data := range h.files {
 			if err := store.Read(ctx, data, func(file *io.SectionReader) error { return h.copy(w, file) }); err != nil {
 				return h.Layout, within(name, data, f.explain(err))
 			}
 		}
 		return h.Layout, nil
-	}}, slices.Compact(append([]string{name}, h.files...)), nil
+	}
+	files = slices.Compact(append([]string{name}, h.files...))
+	return &clip.Clip{Frames: h.frames, Memory: buffers, Decode: decode}, files, nil
 }
 
 // fault is something wrong with a file's contents.
@@ -111,8 +113,10 @@ func (h *header) locate(ctx context.Context, name string) error {
 	for i, file := range h.files {
 		// Otherwise a header could have any file or address read.
 		h.files[i] = location.Join(dir, file)
-		if !filepath.IsLocal(file) || location.IsVirtual(file) || location.IsVirtual(h.files[i]) != location.IsVirtual(name) {
-			return fmt.Errorf("its data file %q is not in or below the header's folder; move it there, and correct the header", file)
+		if !filepath.IsLocal(file) || location.IsVirtual(file) ||
+			location.IsVirtual(h.files[i]) != location.IsVirtual(name) {
+			return fmt.Errorf("its data file %q is not in or below the header's folder; "+
+				"move it there, and correct the header", file)
 		}
 	}
 	if h.pair {
@@ -136,7 +140,8 @@ func (h *header) locate(ctx context.Context, name string) error {
 
 var dataName = regexp.MustCompile(`(?i)\.(z?raw|img|dat|bin)(\.gz|\.bz2)?$`)
 
-// IsData reports whether a file's name makes it the samples of a MetaImage or NRRD header beside it, and of no other header.
+// IsData reports whether a file's name makes it the samples of a MetaImage or NRRD header beside it,
+// and of no other header.
 func IsData(ctx context.Context, name string) bool {
 	stem := dataName.ReplaceAllString(name, "")
 	has := func(extension string) bool {
@@ -158,7 +163,8 @@ func (h *header) shape(samples int64, axes []int64) error {
 	switch {
 	case min(samples, slices.Min(axes)) < 1:
 		return fault("an axis has no length")
-	case samples > raster.MaxBands || max(axes[0], axes[1]) > raster.MaxSide || float64(samples*axes[0]*axes[1])*frames > 1<<50:
+	case samples > raster.MaxBands || max(axes[0], axes[1]) > raster.MaxSide ||
+		float64(samples*axes[0]*axes[1])*frames > 1<<50:
 		return faultf("%d sample(s) on axes of %v pass the limits", samples, axes[:len(axes)-2])
 	}
 	h.Samples, h.frames = int(samples), int(frames)
