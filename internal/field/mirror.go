@@ -6,39 +6,39 @@ import (
 )
 
 // Mirror reflects p and zeroes the nodata that is left. It serves methods that need whole patches.
-func (f *Frame) Mirror(p Plane) {
-	f.Reflect(p)
+func (a *Arena) Mirror(p Plane) {
+	a.Reflect(p)
 	kernel.Blank(p, kernel.NaN, 0)
 }
 
 // Reflect extends p's data, in place, up to Margin pixels into its padding and its nodata.
-func (f *Frame) Reflect(p Plane) {
-	whole := kernel.Count(p) == f.W*f.H
-	for y := range f.H {
-		line{p, f.Lo + y*f.Stride, 1, f.W}.mirror(whole)
+func (a *Arena) Reflect(p Plane) {
+	whole := kernel.Count(p) == a.W*a.H
+	for y := range a.H {
+		line{p, a.Lo + y*a.Stride, 1, a.W}.mirror(whole)
 	}
 	if whole {
-		for x := -Margin; x < f.W+Margin; x++ {
-			line{p, f.Lo + x, f.Stride, f.H}.mirror(true)
+		for x := -Margin; x < a.W+Margin; x++ {
+			line{p, a.Lo + x, a.Stride, a.H}.mirror(true)
 		}
 	} else {
-		f.mirrorColumns(p)
+		a.mirrorColumns(p)
 	}
 }
 
 // mirrorColumns turns the columns into rows, where searching them for nodata is far quicker.
-func (f *Frame) mirrorColumns(p Plane) {
+func (a *Arena) mirrorColumns(p Plane) {
 	const columns = kernel.Lanes
-	long := f.H + 2*Margin
+	long := a.H + 2*Margin
 	turned := pool.Get(columns * long)
 	defer pool.Put(turned)
-	for x := -Margin; x < f.W+Margin; x += columns {
-		strip := p[f.Lo-Margin*f.Stride+x:]
-		kernel.Transpose(turned, long, strip, f.Stride, columns, long)
+	for x := -Margin; x < a.W+Margin; x += columns {
+		strip := p[a.Lo-Margin*a.Stride+x:]
+		kernel.Transpose(turned, long, strip, a.Stride, columns, long)
 		for k := range columns {
-			line{turned, k*long + Margin, 1, f.H}.mirror(false)
+			line{turned, k*long + Margin, 1, a.H}.mirror(false)
 		}
-		kernel.Transpose(strip, f.Stride, turned, long, long, columns)
+		kernel.Transpose(strip, a.Stride, turned, long, long, columns)
 	}
 }
 

@@ -21,26 +21,26 @@ const (
 )
 
 // Iterate gives the result of running the steps in turn, each over the whole
-// frame, n times. It advances several iterations together down the rows, as a
-// wavefront, so that the frame's planes cross memory once for all of them.
-func (f *Frame) Iterate(n int, steps ...Step) {
+// arena, n times. It advances several iterations together down the rows, as a
+// wavefront, so that the arena's planes cross memory once for all of them.
+func (a *Arena) Iterate(n int, steps ...Step) {
 	lag := 0
 	for _, s := range steps {
-		lag += s.Lag*f.Stride + s.Lead
+		lag += s.Lag*a.Stride + s.Lead
 	}
-	each := 4 * max(1, f.held/f.size) * max(lag, stretch)
+	each := 4 * max(1, a.held/a.size) * max(lag, stretch)
 	depth := cacheBytes / each
 	if depth < 3 {
 		depth = max(1, sharedBytes/each)
 	}
-	for first := 0; first < n && !f.Stopped(); first += depth {
+	for first := 0; first < n && !a.Stopped(); first += depth {
 		last := min(n, first+depth)
-		for front := f.Lo; front < f.Hi+(last-first)*lag; front += stretch {
+		for front := a.Lo; front < a.Hi+(last-first)*lag; front += stretch {
 			at := front
 			for iteration := first; iteration < last; iteration++ {
 				for _, s := range steps {
-					at -= s.Lag*f.Stride + s.Lead
-					if lo, hi := max(at, f.Lo), min(at+stretch, f.Hi); lo < hi {
+					at -= s.Lag*a.Stride + s.Lead
+					if lo, hi := max(at, a.Lo), min(at+stretch, a.Hi); lo < hi {
 						s.Do(iteration, lo, hi)
 					}
 				}

@@ -29,9 +29,9 @@ type Method struct {
 	// Planes is how many image-sized buffers Solve holds at its peak.
 	Planes int `json:"-"`
 	// Solve works on the working scale, and leaves f unchanged. It is nil for "none".
-	Solve func(frame *field.Frame, f field.Plane, s Setting) Result `json:"-"`
+	Solve func(arena *field.Arena, f field.Plane, s Setting) Result `json:"-"`
 	// Lead, if set, is Solve for the first of several components of one tile. follow solves each of the others with what that found.
-	Lead func(frame *field.Frame, f field.Plane, s Setting) (first Result, follow func(f field.Plane, s Setting) Result) `json:"-"`
+	Lead func(arena *field.Arena, f field.Plane, s Setting) (first Result, follow func(f field.Plane, s Setting) Result) `json:"-"`
 	// Extra, if set, is the bytes that Solve and Lead hold beyond Planes, for methods whose parameters decide that.
 	Extra func(v Values, width, height int) int64 `json:"-"`
 	// HasSmooth says that Solve sets Result.Smooth.
@@ -46,7 +46,7 @@ type Method struct {
 	EarlyMinimum bool `json:"-"`
 }
 
-// Result holds planes of the frame that was solved.
+// Result holds planes of the arena that was solved.
 type Result struct {
 	Kept   field.Plane        // the denoised image, or the cartoon
 	Smooth func() field.Plane // finds the piecewise-smooth part of Kept, for models that have one

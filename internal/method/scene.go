@@ -28,12 +28,12 @@ type Scene struct {
 
 // Try solves one window and returns what the method keeps and what it removes.
 func (c *Scene) Try(m *Method, s Setting, w measure.Image) (kept, removed measure.Image) {
-	frame := field.New(w.Bounds)
-	frame.Stop = c.Stop
-	defer frame.Release()
+	arena := field.New(w.Bounds)
+	arena.Stop = c.Stop
+	defer arena.Release()
 	kept = w
 	if m.Solve != nil {
-		kept.Pix = frame.Pixels(m.Solve(frame, frame.Load(w.Pix), s).Kept)
+		kept.Pix = arena.Pixels(m.Solve(arena, arena.Load(w.Pix), s).Kept)
 	}
 	return kept, w.Minus(kept)
 }

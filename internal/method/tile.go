@@ -17,23 +17,23 @@ func (m *Method) Separate(ctx context.Context, t *tiling.Tile, plane int, pixels
 		clear(t.Planes[plane])
 		return
 	}
-	frame := field.New(t.Bounds)
-	frame.Stop = ctx.Done()
-	defer frame.Release()
-	f := scale.Load(frame, pixels)
-	result := m.Solve(frame, f, s)
+	arena := field.New(t.Bounds)
+	arena.Stop = ctx.Done()
+	defer arena.Release()
+	f := scale.Load(arena, pixels)
+	result := m.Solve(arena, f, s)
 
 	if result.Smooth != nil && len(t.Planes) > tiling.Smooth {
 		smooth := result.Smooth()
-		for y := range frame.H {
-			scale.Backward(t.Row(tiling.Smooth, y), frame.Row(smooth, y))
+		for y := range arena.H {
+			scale.Backward(t.Row(tiling.Smooth, y), arena.Row(smooth, y))
 		}
 	}
-	scale.Removed(frame, t.Planes[plane], pixels, f, result.Kept)
+	scale.Removed(arena, t.Planes[plane], pixels, f, result.Kept)
 	if result.Noise != nil {
-		noise, clean := frame.Buffer(len(pixels)), result.Noise
+		noise, clean := arena.Buffer(len(pixels)), result.Noise
 		kernel.Mix(clean, 1, f, -1, result.Noise)
-		scale.Between(frame, noise, f, clean)
+		scale.Between(arena, noise, f, clean)
 		kernel.Mix(t.Planes[plane], 1, t.Planes[plane], -1, noise)
 		kernel.Mix(t.Planes[tiling.Noise], 1, t.Planes[tiling.Noise], 1, noise)
 	}

@@ -113,13 +113,13 @@ func CheckMemory(t *testing.T, table method.Table) {
 	for _, m := range table[:len(table)-1] {
 		scene := &method.Scene{Windows: func() []measure.Image { return []measure.Image{Noisy(Flat(32, 32, 9), 5)} },
 			Noise: measure.Noise{Sigma: 5, Amplitude: 0.01}, Contrast: 200, Scale: 3}
-		frame := field.New(image.Rect(0, 0, w, h))
+		arena := field.New(image.Rect(0, 0, w, h))
 		s := m.Resolve(Must(table.Parse(m.Name)), scene)
-		result := m.Solve(frame, frame.Load(Noisy(Flat(w, h, 100), 5).Pix), s)
+		result := m.Solve(arena, arena.Load(Noisy(Flat(w, h, 100), 5).Pix), s)
 		if result.Smooth != nil {
 			result.Smooth()
 		}
-		if used, declared := frame.PeakBytes(), table.BytesFor(s, w, h); used > declared || used < declared/2 || m.HasSmooth != (result.Smooth != nil) {
+		if used, declared := arena.PeakBytes(), table.BytesFor(s, w, h); used > declared || used < declared/2 || m.HasSmooth != (result.Smooth != nil) {
 			t.Errorf("%s takes %d bytes and declares %d; smooth part declared: %v", m.Name, used, declared, m.HasSmooth)
 		}
 	}

@@ -85,37 +85,37 @@ func (r Range) Backward(dst, working []float32) {
 }
 
 // Load returns the unpadded stored pixels as a plane on the working scale.
-func (r Range) Load(frame *field.Frame, stored []float32) field.Plane {
-	return frame.Build(func(y int, row []float32) { r.Forward(row, stored[y*frame.W:]) })
+func (r Range) Load(arena *field.Arena, stored []float32) field.Plane {
+	return arena.Build(func(y int, row []float32) { r.Forward(row, stored[y*arena.W:]) })
 }
 
 // Between sets dst to the difference, in stored units, of two working planes.
-func (r Range) Between(frame *field.Frame, dst []float32, a, b field.Plane) {
-	other := frame.Buffer(frame.W)
-	for y := range frame.H {
-		row := dst[y*frame.W:][:frame.W]
+func (r Range) Between(arena *field.Arena, dst []float32, a, b field.Plane) {
+	other := arena.Buffer(arena.W)
+	for y := range arena.H {
+		row := dst[y*arena.W:][:arena.W]
 		if r.IsLog() || r.root != nil {
-			r.Backward(row, frame.Row(a, y))
-			r.Backward(other, frame.Row(b, y))
+			r.Backward(row, arena.Row(a, y))
+			r.Backward(other, arena.Row(b, y))
 			kernel.Difference(row, row, other, 1)
 		} else {
-			kernel.Difference(row, frame.Row(a, y), frame.Row(b, y), float32(r.Unit()))
+			kernel.Difference(row, arena.Row(a, y), arena.Row(b, y), float32(r.Unit()))
 		}
 	}
 }
 
 // Removed sets dst to the part of the stored pixels that a solver took away
 // when it turned their working plane, before, into after.
-func (r Range) Removed(frame *field.Frame, dst, stored []float32, before, after field.Plane) {
+func (r Range) Removed(arena *field.Arena, dst, stored []float32, before, after field.Plane) {
 	if !r.IsLog() {
-		r.Between(frame, dst, before, after)
+		r.Between(arena, dst, before, after)
 		return
 	}
 	// The logarithm dropped any negative values from before, so the difference is taken from the stored pixels.
-	kept := frame.Buffer(frame.W)
-	for y := range frame.H {
-		r.Backward(kept, frame.Row(after, y))
-		kernel.Difference(dst[y*frame.W:][:frame.W], stored[y*frame.W:], kept, 1)
+	kept := arena.Buffer(arena.W)
+	for y := range arena.H {
+		r.Backward(kept, arena.Row(after, y))
+		kernel.Difference(dst[y*arena.W:][:arena.W], stored[y*arena.W:], kept, 1)
 	}
 }
 

@@ -32,8 +32,8 @@ var alm = &method.Method{
 	},
 	Halo:   func(v method.Values) int { return solve.Reach(v.Int("iterations"), 48+16/v["alpha"]) },
 	Planes: solve.StatePlanes + 1,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
-		t, q, c := solve.Start(frame, f), frame.Zeros(), float32(s.Values["c"])
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+		t, q, c := solve.Start(arena, f), arena.Zeros(), float32(s.Values["c"])
 		alpha := float32(s.Values["alpha"])
 		// Ahead holds what p is projected from, and each iteration takes one step of that projection.
 		t.Iterate(s.Int("iterations"), append([]field.Step{{Do: func(_, lo, hi int) {

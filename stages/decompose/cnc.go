@@ -31,11 +31,11 @@ var cnc = &method.Method{
 	SelfScale: true,
 	Halo:      func(v method.Values) int { return solve.Reach(v.Int("iterations"), 160) },
 	Planes:    solve.StatePlanes + solve.ConcavePlanes,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 		// Dividing the energy by φ'(0) = √(2a) gives it TV's slope, and the data term the weight λ.
 		tau, n := s.Values["tau"], s.Int("iterations")
 		lambda := 2 * math.Sqrt(s.Values["mu"]/tau)
-		t, sizes := solve.Start(frame, f), solve.Accelerated(n, lambda, solve.GradientNorm2)
+		t, sizes := solve.Start(arena, f), solve.Accelerated(n, lambda, solve.GradientNorm2)
 		t.Iterate(n, append(t.Concave(sizes, 8/(tau*lambda)), t.L2(sizes, f, lambda))...)
 		return method.Result{Kept: t.U}
 	},

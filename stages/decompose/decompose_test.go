@@ -157,9 +157,9 @@ func BenchmarkTVL1(b *testing.B) {
 		b.Run(set, func(b *testing.B) {
 			testkit.Check(kernel.Use(set))
 			for b.Loop() {
-				frame := field.New(m.Bounds)
-				tvl1.Solve(frame, frame.Load(m.Pix), s)
-				frame.Release()
+				arena := field.New(m.Bounds)
+				tvl1.Solve(arena, arena.Load(m.Pix), s)
+				arena.Release()
 			}
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*100*len(m.Pix)), "ns/px/iteration")
 		})

@@ -29,19 +29,19 @@ var nlhf = &method.Method{
 	Unjudged: true,
 	Halo:     func(v method.Values) int { return int(v["sigma"]*(3+3*math.Sqrt(v["order"]))) + 4 },
 	Planes:   5,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
-		sigma := min(s.Values["sigma"], float64(frame.W+frame.H+1000))
-		low, u := frame.Clone(f), frame.Clone(f)
-		solve.Blur(frame, low, sigma)
-		for n := 1; n < s.Int("order") && !frame.Stopped(); n++ {
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+		sigma := min(s.Values["sigma"], float64(arena.W+arena.H+1000))
+		low, u := arena.Clone(f), arena.Clone(f)
+		solve.Blur(arena, low, sigma)
+		for n := 1; n < s.Int("order") && !arena.Stopped(); n++ {
 			kernel.Mix(u, 1, f, -1, low)
-			solve.Blur(frame, u, sigma)
+			solve.Blur(arena, u, sigma)
 			kernel.Mix(low, 1, low, 1, u)
 		}
 		localVariation := func(image field.Plane) field.Plane {
-			v := frame.Blank()
-			kernel.Slope(frame.Lo, frame.Hi, frame.Stride, v, image)
-			solve.Blur(frame, v, sigma)
+			v := arena.Blank()
+			kernel.Slope(arena.Lo, arena.Hi, arena.Stride, v, image)
+			solve.Blur(arena, v, sigma)
 			return v
 		}
 		copy(u, f)

@@ -31,8 +31,8 @@ type model struct {
 	iterations int
 }
 
-func (m model) solve(frame *field.Frame, f field.Plane) method.Result {
-	t := solve.Start(frame, f)
+func (m model) solve(arena *field.Arena, f field.Plane) method.Result {
+	t := solve.Start(arena, f)
 	result := method.Result{Kept: t.U}
 	// The regulariser and the multiplier share the stability bound.
 	const share = 0.6
@@ -42,7 +42,7 @@ func (m model) solve(frame *field.Frame, f field.Plane) method.Result {
 		steps, result.Smooth = c.Steps, c.Smooth
 	}
 
-	y, v, gx, gy := frame.Zeros(), frame.Zeros(), frame.Zeros(), frame.Zeros()
+	y, v, gx, gy := arena.Zeros(), arena.Zeros(), arena.Zeros(), arena.Zeros()
 	kernel.MaskLike(y, y, f)
 	tauG, tauW := 2*m.tau, 2*m.tau
 	if m.soft == 0 && m.mu == 0 {
@@ -67,16 +67,16 @@ func (m model) solve(frame *field.Frame, f field.Plane) method.Result {
 		}})
 	}
 	if tauW > 0 {
-		w, old := frame.Zeros(), frame.Zeros()
+		w, old := arena.Zeros(), arena.Zeros()
 		steps = append(steps,
 			field.Step{Do: func(_, lo, hi int) { kernel.PushWavelet(w[lo:hi], old[lo:], y[lo:], float32(tauW)) }},
-			solve.ClipHaar(frame, w, m.levels, m.delta),
+			solve.ClipHaar(arena, w, m.levels, m.delta),
 			field.Step{Lag: 1 << m.levels, Do: func(_, lo, hi int) { kernel.PullWavelet(y[lo:hi], w[lo:], old[lo:], float32(sigma)) }})
 		if m.wIsNoise {
 			result.Noise = w
 		}
 	}
-	frame.Iterate(m.iterations, steps...)
+	arena.Iterate(m.iterations, steps...)
 	return result
 }
 
@@ -115,14 +115,14 @@ func oscillating(name, summary string, params ...method.Param) *method.Method {
 		Halo:      func(v method.Values) int { return max(24, solve.Reach(v.Int("iterations")*4/5, 256)) },
 		Planes:    planes,
 		HasSmooth: hasSmooth,
-		Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
+		Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 			v := s.Values
 			m := model{alpha: v["alpha"], mu: v["mu"], slack: v["lambda"], delta: v["delta"], levels: min(v.Int("levels"), solve.MostLevels),
 				wIsNoise: s.Has("mu"), tau: v["tau"], iterations: v.Int("iterations")}
 			if !s.Has("mu") && !s.Has("delta") {
 				m.soft, m.slack = v["lambda"], 0
 			}
-			return m.solve(frame, f)
+			return m.solve(arena, f)
 		},
 	}
 }

@@ -29,13 +29,13 @@ var rof = &method.Method{
 	},
 	Halo:   func(v method.Values) int { return reach(v, 128) },
 	Planes: solve.StatePlanes,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 		lambda, n := s.Values["lambda"], s.Int("iterations")
 		if !s.On("relaxed") {
-			return method.Result{Kept: solve.TV.Denoise(frame, f, lambda, n)}
+			return method.Result{Kept: solve.TV.Denoise(arena, f, lambda, n)}
 		}
 		// The first step was fitted on crops of Barbara, Cameraman and Kodak 8, at scales 1 to 9.
-		t, first := solve.Start(frame, f), 6.2/(lambda*float64(n))
+		t, first := solve.Start(arena, f), 6.2/(lambda*float64(n))
 		relax(t, f, n, first, stepProduct/first, kernel.RelaxL2, func(tau float64) float64 { return 1 / (1 + float64(tau*lambda)) })
 		return method.Result{Kept: t.U}
 	},

@@ -44,8 +44,8 @@ var tvl1 = &method.Method{
 	Planes: solve.StatePlanes,
 	// Seen on rings of period 4 and 6, where the valley's coarse edge is 7 and 9 dB better than its lowest point.
 	EarlyMinimum: true,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
-		t := solve.Start(frame, f)
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+		t := solve.Start(arena, f)
 		if s.On("relaxed") {
 			relax(t, f, s.Int("iterations"), s.Values["tau"], s.Values["sigma"], kernel.RelaxL1,
 				func(tau float64) float64 { return tau * s.Values["lambda"] })
@@ -95,15 +95,15 @@ func settle(windows []measure.Image, v method.Values, tolerance float64) int {
 	const mostWindows, mostIterations = 4, 5000
 	longest := 1
 	for _, w := range windows[:min(len(windows), mostWindows)] {
-		frame := field.New(w.Bounds)
-		f := frame.Load(w.Pix)
-		t, pixels := solve.Start(frame, f), float64(kernel.Count(w.Pix))
+		arena := field.New(w.Bounds)
+		f := arena.Load(w.Pix)
+		t, pixels := solve.Start(arena, f), float64(kernel.Count(w.Pix))
 		// The first iterations only build up the dual, and leave the energy where it was.
 		start := measure.TV(w) / pixels
 		last := start
 		for n := 1; n <= mostIterations && start > 0; n++ {
 			iterateTVL1(t, f, v, 1)
-			u := measure.Image{Bounds: w.Bounds, Pix: frame.Pixels(t.U)}
+			u := measure.Image{Bounds: w.Bounds, Pix: arena.Pixels(t.U)}
 			energy := (measure.TV(u) + v["lambda"]*measure.L1(u.Minus(w))) / pixels
 			longest = max(longest, n)
 			if math.Abs(last-energy) < tolerance && (energy < start-tolerance || n > 50) {
@@ -111,7 +111,7 @@ func settle(windows []measure.Image, v method.Values, tolerance float64) int {
 			}
 			last = energy
 		}
-		frame.Release()
+		arena.Release()
 	}
 	return longest
 }

@@ -68,7 +68,7 @@ const (
 
 // mosaic is a tile's measurements on the working scale.
 type mosaic struct {
-	*field.Frame
+	*field.Arena
 	f       field.Plane
 	pattern string
 }
@@ -97,8 +97,8 @@ func (m mosaic) interpolate(colour int) field.Plane {
 	// A trace of every pixel serves a sliver of data that lacks this colour.
 	kernel.Affine(weight, weight, 1, 1e-4)
 	kernel.Multiply(sum, weight, m.f)
-	solve.Blur(m.Frame, sum, 1.3)
-	solve.Blur(m.Frame, weight, 1.3)
+	solve.Blur(m.Arena, sum, 1.3)
+	solve.Blur(m.Arena, weight, 1.3)
 	kernel.Divide(sum, sum, weight)
 	return sum
 }
@@ -121,7 +121,7 @@ func (m mosaic) solve(s method.Setting) [3]field.Plane {
 	kernel.Multiply(guess[0], a, ea)
 	kernel.Multiply(guess[1], b, eb)
 	combine(guess[0], [3]float32{-sqrt3, -sqrt3, sqrt3}, [3]field.Plane{guess[0], guess[1], m.f})
-	c := [3]*solve.State{solve.Start(m.Frame, guess[0]), solve.Start(m.Frame, a), solve.Start(m.Frame, b)}
+	c := [3]*solve.State{solve.Start(m.Arena, guess[0]), solve.Start(m.Arena, a), solve.Start(m.Arena, b)}
 
 	r, mu, lambda := regularisers[s.Method], s.Values["mu"], s.Values["lambda"]
 	tau, share := stepScale/r.Norm2, 1.0
@@ -141,22 +141,22 @@ func (m mosaic) solve(s method.Setting) [3]field.Plane {
 
 // Apply turns a tile's one plane into three.
 func Apply(ctx context.Context, t *tiling.Tile, pattern string, scale working.Scale, s method.Setting) {
-	frame := field.New(t.Bounds)
-	frame.Stop = ctx.Done()
-	defer frame.Release()
-	m := mosaic{frame, scale.Load(frame, t.Planes[0]), pattern}
-	solved, out, measured := m.solve(s), frame.Blank(), frame.Buffer(frame.W*frame.H)
+	arena := field.New(t.Bounds)
+	arena.Stop = ctx.Done()
+	defer arena.Release()
+	m := mosaic{arena, scale.Load(arena, t.Planes[0]), pattern}
+	solved, out, measured := m.solve(s), arena.Blank(), arena.Buffer(arena.W*arena.H)
 	copy(measured, t.Planes[0])
 	t.Grow(3)
 	for colour := range 3 {
 		combine(out, basis[colour], solved)
-		for y := range frame.H {
+		for y := range arena.H {
 			row := t.Row(colour, y)
-			scale.Backward(row, frame.Row(out, y))
+			scale.Backward(row, arena.Row(out, y))
 			// The solver holds the measurements only to rounding.
-			for x := 0; x < frame.W && s.Values["lambda"] == 0; x++ {
+			for x := 0; x < arena.W && s.Values["lambda"] == 0; x++ {
 				if m.colour(x, y) == colour {
-					row[x] = measured[y*frame.W+x]
+					row[x] = measured[y*arena.W+x]
 				}
 			}
 		}

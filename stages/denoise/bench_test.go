@@ -14,9 +14,9 @@ func BenchmarkShrinkage(b *testing.B) {
 		s := denoiser.Resolve(testkit.Must(Methods.Parse(denoiser.Name+":sigma=10")), &method.Scene{})
 		b.Run(denoiser.Name, func(b *testing.B) {
 			for b.Loop() {
-				frame := field.New(m.Bounds)
-				denoiser.Solve(frame, frame.Load(m.Pix), s)
-				frame.Release()
+				arena := field.New(m.Bounds)
+				denoiser.Solve(arena, arena.Load(m.Pix), s)
+				arena.Release()
 			}
 			b.ReportMetric(float64(b.Elapsed())/float64(b.N*len(m.Pix)), "ns/px")
 		})

@@ -93,28 +93,28 @@ func searches(v method.Values) (hard, wiener search) {
 	return hard, wiener
 }
 
-func solveBM3D(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
-	first, _ := leadBM3D(frame, f, s)
+func solveBM3D(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+	first, _ := leadBM3D(arena, f, s)
 	return first
 }
 
 // follower solves another plane with the matches that were found in the first.
 type follower = func(field.Plane, method.Setting) method.Result
 
-func leadBM3D(frame *field.Frame, f field.Plane, s method.Setting) (method.Result, follower) {
+func leadBM3D(arena *field.Arena, f field.Plane, s method.Setting) (method.Result, follower) {
 	if s.Values["sigma"] == 0 {
 		return method.Result{Kept: f}, func(f field.Plane, s method.Setting) method.Result {
-			return solveBM3D(frame, f, s)
+			return solveBM3D(arena, f, s)
 		}
 	}
 	hard, wiener := searches(s.Values)
-	g := &grouping{Frame: frame, hard: hard.reserve(frame), wiener: wiener.reserve(frame)}
+	g := &grouping{Arena: arena, hard: hard.reserve(arena), wiener: wiener.reserve(arena)}
 	return g.solve(f, s), g.solve
 }
 
 // grouping holds both stages' matches. It finds them in the first plane that it solves.
 type grouping struct {
-	*field.Frame
+	*field.Arena
 	hard, wiener *matches
 	found        bool
 }
@@ -136,9 +136,9 @@ func (g *grouping) solve(f field.Plane, s method.Setting) method.Result {
 
 	g.Reflect(noisy)
 	if !g.found {
-		g.hard.find(g.Frame, noisy, sharedNoise(noise, v["gamma"]))
+		g.hard.find(g.Arena, noisy, sharedNoise(noise, v["gamma"]))
 	}
-	g.hard.collaborate(g.Frame, basic, hardThreshold, noise.times(boost*v["lambda_3d"]), window, noisy)
+	g.hard.collaborate(g.Arena, basic, hardThreshold, noise.times(boost*v["lambda_3d"]), window, noisy)
 	kernel.MaskLike(basic, basic, f)
 
 	if v["amplitude"] > 0 {
@@ -148,9 +148,9 @@ func (g *grouping) solve(f field.Plane, s method.Setting) method.Result {
 	g.Reflect(basic)
 	if !g.found {
 		kernel.Mix(u, float32(1-v["blend"]), basic, float32(v["blend"]), noisy)
-		g.wiener.find(g.Frame, u, sharedBlots(noise, v["gamma"]))
+		g.wiener.find(g.Arena, u, sharedBlots(noise, v["gamma"]))
 	}
-	g.wiener.collaborate(g.Frame, u, wienerFilter, noise.times(boost*math.Sqrt(v["mu2"])), window, noisy, basic)
+	g.wiener.collaborate(g.Arena, u, wienerFilter, noise.times(boost*math.Sqrt(v["mu2"])), window, noisy, basic)
 	kernel.MaskLike(u, u, f)
 
 	g.found = true

@@ -30,13 +30,13 @@ var (
 		}}
 )
 
-// collaboration filters the groups of a frame and averages their blocks.
+// collaboration filters the groups of an arena and averages their blocks.
 //
 // The transform down the columns is shared by all the blocks that start on one
 // row, so it is made, and undone, once for that row. Rings hold the rows that
 // the current references can reach, with 8 coefficients for each pixel.
 type collaboration struct {
-	*field.Frame
+	*field.Arena
 	shrinkage
 	window     [8]float32
 	planes     []field.Plane // the signal, and any guide
@@ -52,17 +52,17 @@ type collaboration struct {
 }
 
 // collaborate sets dst to planes[0], filtered in m's groups against noise. The planes are reflected.
-func (m *matches) collaborate(frame *field.Frame, dst field.Plane, how shrinkage, noise colouredNoise,
+func (m *matches) collaborate(arena *field.Arena, dst field.Plane, how shrinkage, noise colouredNoise,
 	window [8]float32, planes ...field.Plane) {
-	defer frame.Scratch()()
-	c := &collaboration{Frame: frame, shrinkage: how, window: window, planes: planes, sum: dst, cover: frame.Zeros(),
-		slots: m.ringRows(frame.H), next: -side}
+	defer arena.Scratch()()
+	c := &collaboration{Arena: arena, shrinkage: how, window: window, planes: planes, sum: dst, cover: arena.Zeros(),
+		slots: m.ringRows(arena.H), next: -side}
 	c.allocate()
 	c.setLevels(noise)
 	clear(dst)
 
 	offsets, at, starts := make([]image.Point, 0, m.most), make([]int, m.most), make([]int, 2*m.radius+1)
-	for row := 0; row < m.count.Y && !frame.Stopped(); row++ {
+	for row := 0; row < m.count.Y && !arena.Stopped(); row++ {
 		y := m.first.Y + row*m.step
 		c.advance(y + m.radius)
 		for i := range starts {
@@ -76,13 +76,13 @@ func (m *matches) collaborate(frame *field.Frame, dst field.Plane, how shrinkage
 			for b, offset := range group {
 				at[b] = starts[offset.Y+m.radius] + side*(x+offset.X)
 			}
-			weight, corner := c.filter(at[:len(group)]), frame.Lo+y*frame.Stride+x
+			weight, corner := c.filter(at[:len(group)]), arena.Lo+y*arena.Stride+x
 			for _, offset := range group {
-				c.cover[corner+offset.Y*frame.Stride+offset.X] += weight
+				c.cover[corner+offset.Y*arena.Stride+offset.X] += weight
 			}
 		}
 	}
-	c.advance(frame.H + c.slots)
+	c.advance(arena.H + c.slots)
 	c.normalise()
 }
 

@@ -26,7 +26,7 @@ type search struct {
 	limit  float64 // on a block's mean squared difference from the reference
 }
 
-// references lists where reference blocks start along one axis of a frame. They
+// references lists where reference blocks start along one axis of an arena. They
 // lie on a grid that is anchored to the scene, and cover the mirrored margins.
 func (s search) references(origin, length int) (first, count int) {
 	first = (s.step-(origin+s.phase-side)%s.step)%s.step - side
@@ -45,7 +45,7 @@ func (s search) offsets() (all []image.Point) {
 	return all
 }
 
-// matches holds the group of every reference block of a frame.
+// matches holds the group of every reference block of an arena.
 type matches struct {
 	search
 	first, count image.Point // of the references
@@ -68,12 +68,12 @@ func (m *matches) group(offsets []image.Point, x, y int) []image.Point {
 	return offsets
 }
 
-// reserve returns room for the matches of a frame.
-func (s search) reserve(frame *field.Frame) *matches {
+// reserve returns room for the matches of an arena.
+func (s search) reserve(arena *field.Arena) *matches {
 	m := &matches{search: s, byTag: s.offsets()}
-	m.first.X, m.count.X = s.references(frame.Bounds.Min.X, frame.W)
-	m.first.Y, m.count.Y = s.references(frame.Bounds.Min.Y, frame.H)
-	m.keys = frame.Buffer(m.count.X * m.count.Y * s.most)
+	m.first.X, m.count.X = s.references(arena.Bounds.Min.X, arena.W)
+	m.first.Y, m.count.Y = s.references(arena.Bounds.Min.Y, arena.H)
+	m.keys = arena.Buffer(m.count.X * m.count.Y * s.most)
 	return m
 }
 
@@ -82,24 +82,24 @@ type penalty func(offset image.Point) float64
 
 // find picks the blocks of guide, a reflected plane, that are most like each
 // reference. Every distance is summed in one order, so it does not depend on the tiling.
-func (m *matches) find(frame *field.Frame, guide field.Plane, extra penalty) {
-	defer frame.Scratch()()
-	strip := newStrip(frame, guide, m.search)
+func (m *matches) find(arena *field.Arena, guide field.Plane, extra penalty) {
+	defer arena.Scratch()()
+	strip := newStrip(arena, guide, m.search)
 	strip.setTerms(m.byTag, extra)
 	// The last lane only lends its quarter to the one before.
 	for x := 0; x < m.count.X; x += column - 1 {
 		n := min(column-1, m.count.X-x)
 		strip.start(m.first.X+x*m.step, n+1)
-		for y := 0; y < m.count.Y && !frame.Stopped(); y++ {
+		for y := 0; y < m.count.Y && !arena.Stopped(); y++ {
 			strip.rank(m.first.Y+y*m.step, y > 0)
 			kernel.Transpose(m.keys[(y*m.count.X+x)*m.most:], m.most, strip.best, column, n, m.most)
 		}
 	}
 }
 
-// strip matches some neighbouring references, a row of them at a time, down the frame.
+// strip matches some neighbouring references, a row of them at a time, down the arena.
 type strip struct {
-	*field.Frame
+	*field.Arena
 	search
 	guide        field.Plane
 	left, lanes  int          // where the first reference starts, and how many lanes are in use
@@ -114,14 +114,14 @@ type strip struct {
 	keys, best   []float32
 }
 
-func newStrip(frame *field.Frame, guide field.Plane, s search) *strip {
+func newStrip(arena *field.Arena, guide field.Plane, s search) *strip {
 	window := 2*s.radius + 1
-	t := &strip{Frame: frame, search: s, guide: guide, across: field.RoundUp(window, atOnce), slots: window + side - 1}
+	t := &strip{Arena: arena, search: s, guide: guide, across: field.RoundUp(window, atOnce), slots: window + side - 1}
 	t.pitch = field.RoundUp(t.across+side-1, side)*column + kernel.Lanes
-	t.ring, t.line = frame.Buffer((t.slots+quarter-1)*t.pitch), frame.Buffer(column*s.step+t.pitch/column)
-	t.upper = frame.Buffer(window * t.across * column)
-	t.quarters = [2][]float32{frame.Buffer(t.across*column + 1), frame.Buffer(t.across * column)}
-	t.keys, t.best = frame.Buffer(atOnce*column), frame.Buffer(field.RoundUp(s.most, kernel.Ranks)*column)
+	t.ring, t.line = arena.Buffer((t.slots+quarter-1)*t.pitch), arena.Buffer(column*s.step+t.pitch/column)
+	t.upper = arena.Buffer(window * t.across * column)
+	t.quarters = [2][]float32{arena.Buffer(t.across*column + 1), arena.Buffer(t.across * column)}
+	t.keys, t.best = arena.Buffer(atOnce*column), arena.Buffer(field.RoundUp(s.most, kernel.Ranks)*column)
 	return t
 }
 
@@ -203,7 +203,7 @@ func (t *strip) compare(y, down int) (left, right []float32) {
 // reach is how far a pixel's result draws on the image: to a reference, on to one of its matches, and across that.
 func (s search) reach() int { return 2*s.radius + side - 1 }
 
-// keptBytes is the size of a frame's matches, as the pool rounds it.
+// keptBytes is the size of an arena's matches, as the pool rounds it.
 func (s search) keptBytes(width, height int) int64 {
 	return pooledBytes(((width+side)/s.step + 1) * ((height+side)/s.step + 1) * s.most)
 }

@@ -146,14 +146,14 @@ func TestBM3DMatchesItsDefinition(t *testing.T) {
 func TestBM3DFiltersEveryComponentInTheFirstOnesGroups(t *testing.T) {
 	first, s := stripes(64, 64), bm3d.Resolve(testkit.Must(Methods.Parse("bm3d:sigma=10,boost=1")), &method.Scene{})
 	second := testkit.Noisy(testkit.Flat(64, 64, 0), 10)
-	frame := field.New(first.Bounds)
-	defer frame.Release()
-	led, follow := bm3d.Lead(frame, frame.Load(first.Pix), s)
-	followed := frame.Pixels(follow(frame.Load(second.Pix), s).Kept)
-	if slices.Equal(followed, frame.Pixels(bm3d.Solve(frame, frame.Load(second.Pix), s).Kept)) {
+	arena := field.New(first.Bounds)
+	defer arena.Release()
+	led, follow := bm3d.Lead(arena, arena.Load(first.Pix), s)
+	followed := arena.Pixels(follow(arena.Load(second.Pix), s).Kept)
+	if slices.Equal(followed, arena.Pixels(bm3d.Solve(arena, arena.Load(second.Pix), s).Kept)) {
 		t.Error("the second component was matched again")
 	}
-	if !slices.Equal(frame.Pixels(follow(frame.Load(first.Pix), s).Kept), frame.Pixels(led.Kept)) {
+	if !slices.Equal(arena.Pixels(follow(arena.Load(first.Pix), s).Kept), arena.Pixels(led.Kept)) {
 		t.Error("the first component's groups were not kept")
 	}
 }

@@ -34,8 +34,8 @@ var cep2 = &method.Method{
 	Halo:      func(v method.Values) int { return max(24, solve.Reach(v.Int("iterations"), 128)) },
 	Planes:    solve.StatePlanes + solve.CEPPlanes,
 	HasSmooth: true,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
-		t, tau := solve.Start(frame, f), s.Values["lambda"]/12
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+		t, tau := solve.Start(arena, f), s.Values["lambda"]/12
 		c := solve.NewCEP(t, s.Values["alpha"], s.On("quadratic"), tau, 1)
 		t.Iterate(s.Int("iterations"), append(c.Steps, t.L2(solve.Fixed(tau, 0), f, 1/s.Values["lambda"]))...)
 		return method.Result{Kept: t.U, Smooth: c.Smooth}

@@ -40,17 +40,17 @@ var dct = &method.Method{
 	},
 	Halo:   func(v method.Values) int { return 16 + targetsHalo(v) },
 	Planes: 4,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 		if s.Values["sigma"] == 0 {
 			return method.Result{Kept: f}
 		}
-		sigma, u := s.Values["sigma"], frame.Clone(f)
-		defer frame.Scratch()()
-		d := newSlider(frame)
-		noisy := d.unzip(u, frame.Buffer(len(f)))
+		sigma, u := s.Values["sigma"], arena.Clone(f)
+		defer arena.Scratch()()
+		d := newSlider(arena)
+		noisy := d.unzip(u, arena.Buffer(len(f)))
 		d.filter(u, square, levels(s, s.Values["threshold"]*sigma, 1), noisy)
 		kernel.MaskLike(u, u, f)
-		spare := frame.Buffer(len(f))
+		spare := arena.Buffer(len(f))
 		if s.Values["amplitude"] > 0 {
 			sigma = linearise(spare, f, u, s.Values["amplitude"], sigma)
 			d.unzip(spare, noisy[0][:len(f)])
@@ -101,18 +101,18 @@ const (
 
 // slider holds the scratch of the sliding transform.
 type slider struct {
-	*field.Frame
+	*field.Arena
 	sum, cover    unzipped     // weighted pixels and their weights, in the 8 rows under the current patches
 	runs          [2][]float32 // 8 rows of the signal and of the guide, transformed down the columns
 	gains, weight []float32
 }
 
-func newSlider(frame *field.Frame) *slider {
-	d, rows := &slider{Frame: frame}, 8*frame.Stride/2+run
+func newSlider(arena *field.Arena) *slider {
+	d, rows := &slider{Arena: arena}, 8*arena.Stride/2+run
 	for i := range 2 {
-		d.sum[i], d.cover[i], d.runs[i] = frame.Buffer(rows), frame.Buffer(rows), frame.Buffer(17*run)
+		d.sum[i], d.cover[i], d.runs[i] = arena.Buffer(rows), arena.Buffer(rows), arena.Buffer(17*run)
 	}
-	d.gains, d.weight = frame.Buffer(66*run), frame.Buffer(2*run)
+	d.gains, d.weight = arena.Buffer(66*run), arena.Buffer(2*run)
 	clear(d.gains)
 	return d
 }
@@ -128,7 +128,7 @@ func (d *slider) unzip(p, both field.Plane) unzipped {
 // filter sets dst to planes[0], shrunk against levels: by the Wiener filter
 // that planes[1] implies if there is one, else by a hard threshold.
 func (d *slider) filter(dst field.Plane, l layout, levels *table, planes ...unzipped) {
-	// The first patches start before the frame does, by 6 pixels or, with a shift, 7.
+	// The first patches start before the arena does, by 6 pixels or, with a shift, 7.
 	shift, top, s := (d.Bounds.Min.X+l.parity)&1, -6-(d.Bounds.Min.Y+l.parity)&1, d.Stride/2
 	first, across := d.Lo/2-3-shift, (d.W+shift+1)/2+3
 	for i, p := range planes {

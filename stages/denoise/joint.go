@@ -13,9 +13,9 @@ import (
 // solveTogether denoises a group's principal components. It leaves in each tile's noise plane what is to be
 // removed from that band on its working scale, and any smooth part likewise, with nodata where any band has it.
 func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatment, g *noise.Group) {
-	frame := field.New(tiles[0].Bounds)
-	frame.Stop = ctx.Done()
-	defer frame.Release()
+	arena := field.New(tiles[0].Bounds)
+	arena.Stop = ctx.Done()
+	defer arena.Release()
 	planes := func(n int) (all [][]float32) {
 		for _, t := range tiles {
 			all = append(all, t.Planes[n])
@@ -29,14 +29,14 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Trea
 		}
 	}
 	load()
-	lone := findLone(frame, work, g)
+	lone := findLone(arena, work, g)
 	load()
 	for _, spot := range lone {
 		work[spot.band][spot.at] -= spot.amount
 	}
 
 	mix(work, func(k, b int) float64 { return g.Components[k].Axis[b] * g.Weights[b] })
-	smooth := solveComponents(frame, tiles, g)
+	smooth := solveComponents(arena, tiles, g)
 	back := func(b, k int) float64 { return g.Components[k].Axis[b] / g.Weights[b] }
 	mix(work, back)
 	if smooth {
@@ -45,28 +45,28 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Trea
 }
 
 // solveComponents turns the component in each noise plane into its noise. It reports whether it stored smooth parts.
-func solveComponents(frame *field.Frame, tiles []*tiling.Tile, g *noise.Group) (smooth bool) {
+func solveComponents(arena *field.Arena, tiles []*tiling.Tile, g *noise.Group) (smooth bool) {
 	m := Methods.Find(g.Components[0].Denoise.Method)
 	var follow follower
 	for k, t := range tiles {
-		free, s := frame.Scratch(), g.Components[k].Denoise
-		f := frame.Load(t.Planes[tiling.Noise])
+		free, s := arena.Scratch(), g.Components[k].Denoise
+		f := arena.Load(t.Planes[tiling.Noise])
 		var result method.Result
 		switch {
 		case follow != nil:
 			result = follow(f, s)
 		case m.Lead != nil:
-			result, follow = m.Lead(frame, f, s)
+			result, follow = m.Lead(arena, f, s)
 			free = func() {} // the others need what it found
 		default:
-			result = m.Solve(frame, f, s)
+			result = m.Solve(arena, f, s)
 		}
 		smooth = result.Smooth != nil && len(t.Planes) > tiling.Smooth
 		if smooth {
-			store(frame, t.Planes[tiling.Smooth], result.Smooth())
+			store(arena, t.Planes[tiling.Smooth], result.Smooth())
 		}
-		for y := range frame.H {
-			kernel.Difference(t.Row(tiling.Noise, y), frame.Row(f, y), frame.Row(result.Kept, y), 1)
+		for y := range arena.H {
+			kernel.Difference(t.Row(tiling.Noise, y), arena.Row(f, y), arena.Row(result.Kept, y), 1)
 		}
 		free()
 	}
@@ -76,19 +76,19 @@ func solveComponents(frame *field.Frame, tiles []*tiling.Tile, g *noise.Group) (
 // completing returns a method whose result is what solveTogether left in t.
 // Where another band has nodata and t has not, m solves t's band alone.
 func completing(m *method.Method, t *tiling.Tile) *method.Method {
-	return &method.Method{Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
-		kept := frame.Load(t.Planes[tiling.Noise])
+	return &method.Method{Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+		kept := arena.Load(t.Planes[tiling.Noise])
 		kernel.Difference(kept, f, kept, 1)
 		var alone method.Result
 		if kernel.Count(kept) < kernel.Count(f) {
-			alone = m.Solve(frame, f, s)
+			alone = m.Solve(arena, f, s)
 			kernel.Fallback(kept, alone.Kept)
 		}
 		if !m.HasSmooth {
 			return method.Result{Kept: kept}
 		}
 		return method.Result{Kept: kept, Smooth: func() field.Plane {
-			smooth := frame.Load(t.Planes[tiling.Smooth])
+			smooth := arena.Load(t.Planes[tiling.Smooth])
 			if alone.Smooth != nil {
 				kernel.Fallback(smooth, alone.Smooth())
 			}
@@ -119,9 +119,9 @@ func mix(planes [][]float32, matrix func(row, column int) float64) {
 	}
 }
 
-// store undoes Frame.Load.
-func store(frame *field.Frame, dst []float32, p field.Plane) {
-	for y := range frame.H {
-		copy(dst[y*frame.W:], frame.Row(p, y))
+// store undoes Arena.Load.
+func store(arena *field.Arena, dst []float32, p field.Plane) {
+	for y := range arena.H {
+		copy(dst[y*arena.W:], arena.Row(p, y))
 	}
 }

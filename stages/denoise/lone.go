@@ -29,14 +29,14 @@ func surpriseIn(g *noise.Group) float32 {
 }
 
 // findLone returns the spots of a group's working planes, which it overwrites.
-func findLone(frame *field.Frame, planes [][]float32, g *noise.Group) (lone []spot) {
+func findLone(arena *field.Arena, planes [][]float32, g *noise.Group) (lone []spot) {
 	// Each band less its regression on the others, in deviations, is a row of the precision matrix.
 	precision := precisionOf(g)
 	effect := func(of, on int) float64 { return precision[on][of] / math.Sqrt(precision[on][on]) }
 	mix(planes, func(b, other int) float64 { return effect(other, b) * g.Weights[other] })
 	var suspects []spot
 	for band, residual := range planes {
-		suspects = appendSuspects(suspects, frame, band, residual, g)
+		suspects = appendSuspects(suspects, arena, band, residual, g)
 	}
 	slices.SortStableFunc(suspects, func(a, b spot) int { return a.at - b.at })
 
@@ -79,22 +79,22 @@ func precisionOf(g *noise.Group) [][]float64 {
 
 // appendSuspects adds the pixels of a residual that stand out, alone or with their neighbours,
 // from three quarters of a ring round them. Those along an edge do not.
-func appendSuspects(suspects []spot, frame *field.Frame, band int, residual []float32, g *noise.Group) []spot {
-	defer frame.Scratch()()
-	u, box, prominence, spread := frame.Load(residual), frame.Blank(), frame.Blank(), float32(g.Spread)
+func appendSuspects(suspects []spot, arena *field.Arena, band int, residual []float32, g *noise.Group) []spot {
+	defer arena.Scratch()()
+	u, box, prominence, spread := arena.Load(residual), arena.Blank(), arena.Blank(), float32(g.Spread)
 	surprise := surpriseIn(g)
-	kernel.Box(frame.Lo, frame.Hi, frame.Stride, box, u)
-	kernel.Prominence(frame.Lo, frame.Hi, frame.Stride, prominence, u, box, 1/spread)
-	for y := range frame.H {
-		row := frame.Lo + y*frame.Stride
-		for x, p := range frame.Row(prominence, y) {
+	kernel.Box(arena.Lo, arena.Hi, arena.Stride, box, u)
+	kernel.Prominence(arena.Lo, arena.Hi, arena.Stride, prominence, u, box, 1/spread)
+	for y := range arena.H {
+		row := arena.Lo + y*arena.Stride
+		for x, p := range arena.Row(prominence, y) {
 			if !(p > surprise) {
 				continue
 			}
-			low, middle, high := ringOf(box, row+x, frame.Stride)
+			low, middle, high := ringOf(box, row+x, arena.Stride)
 			amount := standing(u[row+x], box[row+x], low, middle, high, spread, surprise)
 			if amount > 0 || amount < 0 && !g.Speckled {
-				suspects = append(suspects, spot{y*frame.W + x, band, amount})
+				suspects = append(suspects, spot{y*arena.W + x, band, amount})
 			}
 		}
 	}

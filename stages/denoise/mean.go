@@ -25,11 +25,11 @@ func keepMean(t *tiling.Tile, r working.Range) {
 	cells, shares := noise.Repeat{Size: [2]int{cell, cell}}, measure.Image{Bounds: t.Bounds, Pix: share}
 	small := cells.Shrink(shares)
 	defer pool.Put(small.Pix)
-	frame := field.New(small.Bounds)
-	defer frame.Release()
-	mean := frame.Load(small.Pix)
-	solve.Blur(frame, mean, reach/cell)
-	store(frame, small.Pix, mean)
+	arena := field.New(small.Bounds)
+	defer arena.Release()
+	mean := arena.Load(small.Pix)
+	solve.Blur(arena, mean, reach/cell)
+	store(arena, small.Pix, mean)
 	cells.Grow(shares, small)
 
 	kernel.Reciprocal(denoised)

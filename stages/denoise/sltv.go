@@ -25,7 +25,7 @@ var sltv = &method.Method{
 	},
 	Halo:   func(v method.Values) int { return min(12+v.Int("iterations")/4, 64) },
 	Planes: solve.StatePlanes + solve.SemiLocal.Planes,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
-		return method.Result{Kept: solve.SemiLocal.Denoise(frame, f, s.Values["lambda"], s.Int("iterations"))}
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+		return method.Result{Kept: solve.SemiLocal.Denoise(arena, f, s.Values["lambda"], s.Int("iterations"))}
 	},
 }

@@ -77,22 +77,22 @@ func HideTargets(m measure.Image, r working.Range, s method.Setting) map[int]flo
 		blob = max(point/2, float32(1.6*s.Values["sigma"]))
 	}
 
-	frame := field.New(m.Bounds)
-	defer frame.Release()
-	f, patches := r.Load(frame, m.Pix), frame.Blank()
-	most, mean := frame.Buffer(len(f)), frame.Buffer(len(f))
-	kernel.BoxMean(frame.Lo, frame.Hi, frame.Stride, patches, f)
-	kernel.Surroundings(frame.Lo, frame.Hi, frame.Stride, most, mean, patches)
+	arena := field.New(m.Bounds)
+	defer arena.Release()
+	f, patches := r.Load(arena, m.Pix), arena.Blank()
+	most, mean := arena.Buffer(len(f)), arena.Buffer(len(f))
+	kernel.BoxMean(arena.Lo, arena.Hi, arena.Stride, patches, f)
+	kernel.Surroundings(arena.Lo, arena.Hi, arena.Stride, most, mean, patches)
 
 	hidden := map[int]float32{}
 	hide := func(i int, clutter []float32) {
-		at := (i-frame.Lo)/frame.Stride*frame.W + (i-frame.Lo)%frame.Stride
+		at := (i-arena.Lo)/arena.Stride*arena.W + (i-arena.Lo)%arena.Stride
 		if _, again := hidden[at]; !again {
 			hidden[at] = m.Pix[at]
 		}
 		r.Backward(m.Pix[at:at+1], clutter)
 	}
-	for i := frame.Lo; i < frame.Hi; i++ {
+	for i := arena.Lo; i < arena.Hi; i++ {
 		if f[i] > most[i]+point {
 			hide(i, mean[i:i+1])
 		} else if !(patches[i] > most[i]+blob) {
@@ -100,7 +100,7 @@ func HideTargets(m measure.Image, r working.Range, s method.Setting) map[int]flo
 		}
 		// The rest of a spread target would come out as a glow round it.
 		for k := 0; spread && k < 9; k++ {
-			if j := i + (k/3-1)*frame.Stride + k%3 - 1; f[j] > most[i] {
+			if j := i + (k/3-1)*arena.Stride + k%3 - 1; f[j] > most[i] {
 				hide(j, mean[i:i+1])
 			}
 		}

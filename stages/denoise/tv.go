@@ -24,7 +24,7 @@ var tv = &method.Method{
 	},
 	Halo:   func(v method.Values) int { return solve.Reach(v.Int("iterations"), 64) },
 	Planes: solve.StatePlanes,
-	Solve: func(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
-		return method.Result{Kept: solve.TV.Denoise(frame, f, s.Values["lambda"], s.Int("iterations"))}
+	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+		return method.Result{Kept: solve.TV.Denoise(arena, f, s.Values["lambda"], s.Int("iterations"))}
 	},
 }

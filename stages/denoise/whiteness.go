@@ -45,17 +45,17 @@ var whiteness = &method.Method{
 }
 
 // solveWhiteness is ADMM on the split r = f - u, with multiplier y.
-func solveWhiteness(frame *field.Frame, f field.Plane, s method.Setting) method.Result {
+func solveWhiteness(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 	const innerSteps = 20
-	beta, set := s.Values["beta"], newWhiteSet(frame, f, s.Values["alpha"], s.Values["cap"])
-	t, sizes := solve.Start(frame, f), solve.Fixed(0.25/beta, beta/2)
-	r, y, target := frame.Zeros(), frame.Zeros(), frame.Clone(f)
+	beta, set := s.Values["beta"], newWhiteSet(arena, f, s.Values["alpha"], s.Values["cap"])
+	t, sizes := solve.Start(arena, f), solve.Fixed(0.25/beta, beta/2)
+	r, y, target := arena.Zeros(), arena.Zeros(), arena.Clone(f)
 	steps := append(t.Concave(sizes, math.Sqrt(2/s.Values["a"])), t.L2(sizes, target, beta))
-	for n := 0; n < s.Int("iterations") && !frame.Stopped(); n++ {
+	for n := 0; n < s.Int("iterations") && !arena.Stopped(); n++ {
 		// u ← the proximal map of the penalty at f - r + y
 		kernel.Mix(target, 1, f, -1, r)
 		kernel.Mix(target, 1, target, 1, y)
-		frame.Iterate(innerSteps, steps...)
+		arena.Iterate(innerSteps, steps...)
 		// r ← the projection of f - u + y on the white set, and y ← what that took off
 		kernel.Mix(y, 1, y, 1, f)
 		kernel.Mix(y, 1, y, -1, t.U)

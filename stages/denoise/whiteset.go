@@ -17,7 +17,7 @@ import (
 // ADMM solves: z is the power as the constraint wants it, and y its multiplier.
 type whiteSet struct {
 	*fft.Plan
-	frame        *field.Frame
+	arena        *field.Arena
 	like         field.Plane // has the nodata
 	bound        float32
 	mostNorm     float64
@@ -27,15 +27,15 @@ type whiteSet struct {
 	started      bool
 }
 
-// whiteSetPlanes counts its buffers, each up to four times a frame's plane.
+// whiteSetPlanes counts its buffers, each up to four times an arena's plane.
 const whiteSetPlanes = 7
 
-func newWhiteSet(frame *field.Frame, like field.Plane, alpha, mostDeviation float64) *whiteSet {
+func newWhiteSet(arena *field.Arena, like field.Plane, alpha, mostDeviation float64) *whiteSet {
 	root := math.Sqrt(float64(max(1, kernel.Count(like))))
-	w := &whiteSet{Plan: fft.New(fft.Fit(frame.W), fft.Fit(frame.H)), frame: frame, like: like,
+	w := &whiteSet{Plan: fft.New(fft.Fit(arena.W), fft.Fit(arena.H)), arena: arena, like: like,
 		bound: float32(alpha / root), mostNorm: mostDeviation * root}
 	for _, buffer := range []*[]float32{&w.re, &w.im, &w.magnitude, &w.z, &w.y, &w.unused} {
-		*buffer = frame.Buffer(w.W * w.H)
+		*buffer = arena.Buffer(w.W * w.H)
 	}
 	clear(w.y)
 	return w
@@ -48,8 +48,8 @@ func (w *whiteSet) load(p field.Plane) (norm float64) {
 	norm = max(math.Sqrt(s.Scatter+float64(s.Count)*s.Mean*s.Mean), 1e-12)
 	clear(w.re)
 	clear(w.im)
-	for y := range w.frame.H {
-		kernel.Affine(w.re[y*w.W:][:w.frame.W], w.frame.Row(p, y), float32(1/norm), 0)
+	for y := range w.arena.H {
+		kernel.Affine(w.re[y*w.W:][:w.arena.W], w.arena.Row(p, y), float32(1/norm), 0)
 	}
 	kernel.Blank(w.re, kernel.NaN, 0)
 	w.Forward(w.re, w.im)
@@ -60,8 +60,8 @@ func (w *whiteSet) load(p field.Plane) (norm float64) {
 func (w *whiteSet) store(p field.Plane, norm float64) {
 	kernel.SetMagnitude(w.re, w.im, w.magnitude, float32(norm/float64(len(w.re))))
 	w.Inverse(w.re, w.im)
-	for y := range w.frame.H {
-		copy(w.frame.Row(p, y), w.re[y*w.W:])
+	for y := range w.arena.H {
+		copy(w.arena.Row(p, y), w.re[y*w.W:])
 	}
 	kernel.MaskLike(p, p, w.like)
 }
@@ -102,7 +102,7 @@ func (w *whiteSet) approach(r, v field.Plane) {
 // enter moves r the rest of the way into the set, by clipping a little too far until it is there.
 func (w *whiteSet) enter(r field.Plane) {
 	const mostPasses, tooFar = 40, 0.85
-	for n := 0; n < mostPasses && !w.frame.Stopped(); n++ {
+	for n := 0; n < mostPasses && !w.arena.Stopped(); n++ {
 		norm := w.load(r)
 		kernel.Power(w.z, w.re, w.im)
 		if w.clip(tooFar) {

@@ -61,6 +61,6 @@ func (c *CEP) Smooth() field.Plane {
 	kernel.Blank(c.Wx, kernel.NaN, 0)
 	kernel.Blank(c.Wy, kernel.NaN, 0)
 	kernel.Divergence(c.Lo, c.Hi, c.Stride, source, c.Wx, c.Wy)
-	diffuse(c.Frame, smooth, source, smoothReach)
+	diffuse(c.Arena, smooth, source, smoothReach)
 	return smooth
 }

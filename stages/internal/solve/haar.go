@@ -5,21 +5,21 @@ import (
 	"tilerun/internal/kernel"
 )
 
-// MostLevels is the deepest Haar transform whose blocks fit in a frame's padding.
+// MostLevels is the deepest Haar transform whose blocks fit in an arena's padding.
 const MostLevels = 3
 
 // ClipHaar returns a step that projects w, which must be finite everywhere,
 // onto the images whose Haar details of the given levels are within ±bound and
 // whose coarser part is zero. The blocks are anchored to the scene. The next
 // step must lag by 1<<levels rows.
-func ClipHaar(frame *field.Frame, w field.Plane, levels int, bound float64) field.Step {
+func ClipHaar(arena *field.Arena, w field.Plane, levels int, bound float64) field.Step {
 	rows := 1 << levels
-	size, scratch := rows*frame.Stride, frame.Buffer(2*rows*frame.Stride)
-	first := frame.Lo - frame.Bounds.Min.Y%rows*frame.Stride - frame.Bounds.Min.X%rows
+	size, scratch := rows*arena.Stride, arena.Buffer(2*rows*arena.Stride)
+	first := arena.Lo - arena.Bounds.Min.Y%rows*arena.Stride - arena.Bounds.Min.X%rows
 	return field.Step{Do: func(_, lo, hi int) {
 		// Each strip of rows is done when the front passes its end.
 		end := first + ((lo-first)/size+1)*size
-		for ; end <= hi || hi == frame.Hi && end-size < hi-frame.Stride+frame.W; end += size {
+		for ; end <= hi || hi == arena.Hi && end-size < hi-arena.Stride+arena.W; end += size {
 			clipStrip(w[end-size:end], scratch, rows, float32(bound))
 		}
 	}}

@@ -12,9 +12,9 @@ import (
 	"tilerun/internal/testkit"
 )
 
-// holed is a frame at an odd place, with random images that share some holes.
+// holed is an arena at an odd place, with random images that share some holes.
 type holed struct {
-	*field.Frame
+	*field.Arena
 	rng *rand.Rand
 }
 
@@ -39,7 +39,7 @@ func dot(a, b field.Plane) (sum float64) {
 	return sum
 }
 
-func once(f *field.Frame, steps ...field.Step) { f.Iterate(1, steps...) }
+func once(f *field.Arena, steps ...field.Step) { f.Iterate(1, steps...) }
 
 // A dual step too small to be projected, and the divergence after it, apply -KᵀK.
 // That is symmetric and negative only if the second half is the first's adjoint.
@@ -48,8 +48,8 @@ func TestRegularisersAreAdjointPairsWithinTheirNorms(t *testing.T) {
 		const sigma = 1e-3
 		h := newHoled()
 		gram := func(u field.Plane) field.Plane {
-			s, out := Start(h.Frame, u), h.Zeros()
-			once(h.Frame, r.Steps(s, Fixed(0, sigma), nil)...)
+			s, out := Start(h.Arena, u), h.Zeros()
+			once(h.Arena, r.Steps(s, Fixed(0, sigma), nil)...)
 			kernel.Divergence(h.Lo, h.Hi, h.Stride, out, s.Px, s.Py)
 			kernel.Affine(out, out, -1/sigma, 0)
 			kernel.MaskLike(out, out, u)
@@ -96,16 +96,16 @@ func TestBlurIsSelfAdjointAndHasItsVariance(t *testing.T) {
 	h := newHoled()
 	u, v := h.random(), h.random()
 	blurredU, blurredV := h.Clone(u), h.Clone(v)
-	Blur(h.Frame, blurredU, 2)
-	Blur(h.Frame, blurredV, 2)
+	Blur(h.Arena, blurredU, 2)
+	Blur(h.Arena, blurredV, 2)
 	testkit.Near(t, "⟨Gu, v⟩", dot(blurredU, v), dot(u, blurredV), 1e-3)
 
 	for _, sigma := range []float64{0.7, 2, 9} {
-		frame := field.New(image.Rect(0, 0, 201, 3))
-		line := frame.Load(measure.NewImage(201, 3, func(x, _ int) float64 { return float64(1 - min(max(x-100, 100-x), 1)) }).Pix)
-		Blur(frame, line, sigma)
+		arena := field.New(image.Rect(0, 0, 201, 3))
+		line := arena.Load(measure.NewImage(201, 3, func(x, _ int) float64 { return float64(1 - min(max(x-100, 100-x), 1)) }).Pix)
+		Blur(arena, line, sigma)
 		variance := 0.0
-		for x, v := range frame.Row(line, 1) {
+		for x, v := range arena.Row(line, 1) {
 			variance += float64(v) * float64((x-100)*(x-100))
 		}
 		testkit.Near(t, "deviation", math.Sqrt(variance), sigma, 1e-3)
@@ -116,7 +116,7 @@ func TestClipHaarIsAnOrthogonalProjectionAnchoredToTheScene(t *testing.T) {
 	h := newHoled()
 	clip := func(p field.Plane) field.Plane {
 		p = h.Clone(p)
-		once(h.Frame, ClipHaar(h.Frame, p, 3, 1e9))
+		once(h.Arena, ClipHaar(h.Arena, p, 3, 1e9))
 		return p
 	}
 	u, v := h.random(), h.random()

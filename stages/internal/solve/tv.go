@@ -21,7 +21,7 @@ const GradientNorm2 = 8
 
 // State is one image on its way to a minimum.
 type State struct {
-	*field.Frame
+	*field.Arena
 	U, Ahead field.Plane // the image, and its extrapolation
 	Px, Py   field.Plane // the flux
 }
@@ -30,8 +30,8 @@ type State struct {
 const StatePlanes = 4
 
 // Start begins at u, with no flux.
-func Start(frame *field.Frame, u field.Plane) *State {
-	return &State{frame, frame.Clone(u), frame.Clone(u), frame.Zeros(), frame.Zeros()}
+func Start(arena *field.Arena, u field.Plane) *State {
+	return &State{arena, arena.Clone(u), arena.Clone(u), arena.Zeros(), arena.Zeros()}
 }
 
 // Schedule gives the step sizes of each iteration.
@@ -101,8 +101,8 @@ type Regulariser struct {
 var TV = Regulariser{(*State).TV, GradientNorm2, 0}
 
 // Denoise minimises the regulariser plus λ/2 ‖u-f‖².
-func (r Regulariser) Denoise(frame *field.Frame, f field.Plane, lambda float64, iterations int) field.Plane {
-	t, sizes := Start(frame, f), Accelerated(iterations, lambda, r.Norm2)
+func (r Regulariser) Denoise(arena *field.Arena, f field.Plane, lambda float64, iterations int) field.Plane {
+	t, sizes := Start(arena, f), Accelerated(iterations, lambda, r.Norm2)
 	t.Iterate(iterations, append(r.Steps(t, sizes, nil), t.L2(sizes, f, lambda))...)
 	return t.U
 }
