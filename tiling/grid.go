@@ -61,7 +61,8 @@ func (g Grid) Covering(r image.Rectangle) []int {
 func (g Grid) Reading(r image.Rectangle) []int { return g.cores(r.Inset(-g.Halo)) }
 
 func (g Grid) cores(r image.Rectangle) []int {
-	if r = r.Intersect(g.Bounds()); r.Empty() {
+	r = r.Intersect(g.Bounds())
+	if r.Empty() {
 		return nil
 	}
 	var tiles []int

@@ -57,7 +57,9 @@ func TestTileSearchesMatchAScan(t *testing.T) {
 
 func TestPyramid(t *testing.T) {
 	p := NewPyramid(2049, 300)
-	want := Pyramid{{2049, 300, 9, 2, 0}, {1025, 150, 5, 1, 18}, {513, 75, 3, 1, 23}, {257, 38, 2, 1, 26}, {129, 19, 1, 1, 28}}
+	want := Pyramid{
+		{2049, 300, 9, 2, 0}, {1025, 150, 5, 1, 18}, {513, 75, 3, 1, 23}, {257, 38, 2, 1, 26}, {129, 19, 1, 1, 28},
+	}
 	if !slices.Equal(p, want) {
 		t.Fatalf("got %v", p)
 	}

@@ -20,7 +20,9 @@ func TestTheWavefrontGivesTheResultOfWholePasses(t *testing.T) {
 			ahead, px, py := a.Clone(u), a.Zeros(), a.Zeros()
 			iterate(
 				Step{Lag: 1, Do: func(_, lo, hi int) { kernel.AscendTV(lo, hi, a.Stride, px, py, ahead, 0.1) }},
-				Step{Do: func(n, lo, hi int) { kernel.DescendL2(lo, hi, a.Stride, u, ahead, px, py, u, 1, 1/float32(n+1), 1) }})
+				Step{Do: func(n, lo, hi int) {
+					kernel.DescendL2(lo, hi, a.Stride, u, ahead, px, py, u, 1, 1/float32(n+1), 1)
+				}})
 			return a.Pixels(u)
 		}
 		want := run(func(steps ...Step) {

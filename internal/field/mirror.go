@@ -58,7 +58,8 @@ func (l line) skip(i int, nodata bool) int {
 	return i
 }
 
-// mirror extends each run of data. Neighbouring runs share the gap between them. Unless it is whole, its step is 1.
+// mirror extends each run of data. Neighbouring runs share the gap between them.
+// whole says that the line has no nodata. Any other line must have a step of 1.
 func (l line) mirror(whole bool) {
 	// Counting is a vector kernel, and most lines of a tile with nodata have none.
 	if whole || kernel.Count(l.plane[l.start:][:l.n]) == l.n {

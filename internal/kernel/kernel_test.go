@@ -22,7 +22,8 @@ func eachISA(t *testing.T, f func(name string)) {
 	}
 }
 
-// awkward has the values on which CPUs could disagree: quiet and signalling NaN, both zeros, an infinity and a subnormal.
+// awkward has the values on which CPUs could disagree: quiet and signalling NaN,
+// both zeros, an infinity and a subnormal.
 var awkward = []uint32{0x7fc00000, 0xffa00000, 0, 1 << 31, 0x7f800000, 12345}
 
 func random(rng *rand.Rand, n int) []float32 {
@@ -138,8 +139,15 @@ func TestShuffles(t *testing.T) {
 			if !slices.Equal(wide, even) || float32(codes[0])+256*float32(codes[1]) != even[0] {
 				t.Fatalf("%s: narrowing %d samples", set, n)
 			}
+		}
+	})
+}
 
-			const h = 19
+func TestTranspose(t *testing.T) {
+	const h = 19
+	rng := rand.New(rand.NewPCG(1, 2))
+	eachISA(t, func(set string) {
+		for n := 1; n < 70; n++ {
 			grid, turned := random(rng, n*h), make([]float32, n*h)
 			Transpose(turned, h, grid, n, n, h)
 			for i, v := range grid {
@@ -187,7 +195,8 @@ func TestDCTMatchesItsDefinition(t *testing.T) {
 	x := [8]float32{3, -1, 4, 1, -5, 9, 2, 6}
 	var y, back [8]float32
 	y[0], y[1], y[2], y[3], y[4], y[5], y[6], y[7] = dct8(x[0], x[1], x[2], x[3], x[4], x[5], x[6], x[7])
-	back[0], back[1], back[2], back[3], back[4], back[5], back[6], back[7] = idct8(y[0], y[1], y[2], y[3], y[4], y[5], y[6], y[7])
+	back[0], back[1], back[2], back[3], back[4], back[5], back[6], back[7] =
+		idct8(y[0], y[1], y[2], y[3], y[4], y[5], y[6], y[7])
 	for k := range y {
 		want := 0.0
 		for n, v := range x {

@@ -28,7 +28,8 @@ func bior8(x0, x1, x2, x3, x4, x5, x6, x7 float32) (y0, y1, y2, y3, y4, y5, y6, 
 	p, q := float32(lift*(d1-d3)), float32(lift*(d2-d0))
 	a, m0 := sumAndDifference(s0+p, s1+q)
 	b, m1 := sumAndDifference(s2-p, s3-q)
-	return float32((a + b) * c4), float32((a - b) * (1 / coarseNorm)), float32(m0 * (1 / middleNorm)), float32(m1 * (1 / middleNorm)),
+	return float32((a + b) * c4), float32((a - b) * (1 / coarseNorm)),
+		float32(m0 * (1 / middleNorm)), float32(m1 * (1 / middleNorm)),
 		float32(d0 * (1 / sqrt2)), float32(d1 * (1 / sqrt2)), float32(d2 * (1 / sqrt2)), float32(d3 * (1 / sqrt2))
 }
 
@@ -102,7 +103,8 @@ func haarLevel(lo, hi, half int, g []float32) {
 }
 
 func eight(g []float32, i int) (x0, x1, x2, x3, x4, x5, x6, x7 float32) {
-	return g[i], g[i+GroupRow], g[i+2*GroupRow], g[i+3*GroupRow], g[i+4*GroupRow], g[i+5*GroupRow], g[i+6*GroupRow], g[i+7*GroupRow]
+	return g[i], g[i+GroupRow], g[i+2*GroupRow], g[i+3*GroupRow],
+		g[i+4*GroupRow], g[i+5*GroupRow], g[i+6*GroupRow], g[i+7*GroupRow]
 }
 
 func setEight(g []float32, i int, x0, x1, x2, x3, x4, x5, x6, x7 float32) {
@@ -166,8 +168,10 @@ func filterGroup(lo, hi int, g, gains []float32) {
 		y0, y1, y2, y3, y4, y5, y6, y7 := eight(g, i)
 		y0, y1, y2, y3, y4, y5, y6, y7 = dct8(y0, y1, y2, y3, y4, y5, y6, y7)
 		y0, y1, y2, y3, y4, y5, y6, y7 = idct8(
-			float32(y0*gains[i]), float32(y1*gains[i+GroupRow]), float32(y2*gains[i+2*GroupRow]), float32(y3*gains[i+3*GroupRow]),
-			float32(y4*gains[i+4*GroupRow]), float32(y5*gains[i+5*GroupRow]), float32(y6*gains[i+6*GroupRow]), float32(y7*gains[i+7*GroupRow]))
+			float32(y0*gains[i]), float32(y1*gains[i+GroupRow]),
+			float32(y2*gains[i+2*GroupRow]), float32(y3*gains[i+3*GroupRow]),
+			float32(y4*gains[i+4*GroupRow]), float32(y5*gains[i+5*GroupRow]),
+			float32(y6*gains[i+6*GroupRow]), float32(y7*gains[i+7*GroupRow]))
 		setEight(g, i, y0, y1, y2, y3, y4, y5, y6, y7)
 	}
 }

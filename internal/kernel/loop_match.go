@@ -75,7 +75,9 @@ func ordered(a, b float32) (low, high float32) { return lesser(a, b), greater(a,
 func sortedKeys(lo, hi int, keys, upper, left, right []float32, t *[8]float32) {
 	for i := lo; i < hi; i++ {
 		a, b := ordered(key(upper, left, right, i, t[0], t[1]), key(upper, left, right, i+References, t[2], t[3]))
-		c, d := ordered(key(upper, left, right, i+2*References, t[4], t[5]), key(upper, left, right, i+3*References, t[6], t[7]))
+		c, d := ordered(
+			key(upper, left, right, i+2*References, t[4], t[5]),
+			key(upper, left, right, i+3*References, t[6], t[7]))
 		a, c = ordered(a, c)
 		b, d = ordered(b, d)
 		b, c = ordered(b, c)
@@ -83,7 +85,8 @@ func sortedKeys(lo, hi int, keys, upper, left, right []float32, t *[8]float32) {
 	}
 }
 
-// merged is Batcher's merge of four ascending keys with four of best. It keeps the lower half there, and returns the upper.
+// merged is Batcher's merge of four ascending keys with four of best.
+// It keeps the lower half there, and returns the upper.
 func merged(best []float32, i int, k0, k1, k2, k3 float32) (r0, r1, r2, r3 float32) {
 	b0, b1, b2, b3 := four(best, i)
 	b0, k0 = ordered(b0, k0)

@@ -29,8 +29,10 @@ const MixRun = 128
 //kernel:export AddEight
 func addEight(lo, hi int, dst, x []float32, w *[8]float32) {
 	for i := lo; i < hi; i++ {
-		dst[i] += (float32(w[0]*x[i]) + float32(w[1]*x[i+MixRun])) + (float32(w[2]*x[i+2*MixRun]) + float32(w[3]*x[i+3*MixRun])) +
-			((float32(w[4]*x[i+4*MixRun]) + float32(w[5]*x[i+5*MixRun])) + (float32(w[6]*x[i+6*MixRun]) + float32(w[7]*x[i+7*MixRun])))
+		dst[i] += (float32(w[0]*x[i]) + float32(w[1]*x[i+MixRun])) +
+			(float32(w[2]*x[i+2*MixRun]) + float32(w[3]*x[i+3*MixRun])) +
+			((float32(w[4]*x[i+4*MixRun]) + float32(w[5]*x[i+5*MixRun])) +
+				(float32(w[6]*x[i+6*MixRun]) + float32(w[7]*x[i+7*MixRun])))
 	}
 }
 

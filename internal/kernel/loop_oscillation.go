@@ -52,7 +52,8 @@ func pullWavelet(y, w, old []float32, sigma float32) {
 
 // haar is the orthonormal Haar transform of a 2x2 block, and its own inverse.
 func haar(a, b, c, d float32) (float32, float32, float32, float32) {
-	return float32((a + b + (c + d)) * 0.5), float32((a - b + (c - d)) * 0.5), float32((a + b - (c + d)) * 0.5), float32((a - b - (c - d)) * 0.5)
+	return float32((a + b + (c + d)) * 0.5), float32((a - b + (c - d)) * 0.5),
+		float32((a + b - (c + d)) * 0.5), float32((a - b - (c - d)) * 0.5)
 }
 
 // SplitHaar transforms two rows whose columns are dealt into even and odd. The
@@ -62,7 +63,8 @@ func haar(a, b, c, d float32) (float32, float32, float32, float32) {
 func splitHaar(lo, hi, s int, coarse, even, odd []float32, bound float32) {
 	for i := lo; i < hi; i++ {
 		average, x, y, z := haar(even[i], odd[i], even[i+s], odd[i+s])
-		coarse[i], odd[i], even[i+s], odd[i+s] = average, clamp(x, 0-bound, bound), clamp(y, 0-bound, bound), clamp(z, 0-bound, bound)
+		coarse[i], odd[i], even[i+s], odd[i+s] = average,
+			clamp(x, 0-bound, bound), clamp(y, 0-bound, bound), clamp(z, 0-bound, bound)
 	}
 }
 

@@ -35,7 +35,9 @@ func blendByRate(u, low, before, after []float32) {
 func ascendCEP(lo, hi, s int, px, py, q, r, u, wx, wy []float32, sigmaP, sigmaQ, keep, bound float32) {
 	for i := lo; i < hi; i++ {
 		x, y := wx[i], wy[i]
-		px[i], py[i] = project(px[i]+float32(sigmaP*known(u[i+1]-u[i]-x)), py[i]+float32(sigmaP*known(u[i+s]-u[i]-y)), 1)
+		px[i], py[i] = project(
+			px[i]+float32(sigmaP*known(u[i+1]-u[i]-x)),
+			py[i]+float32(sigmaP*known(u[i+s]-u[i]-y)), 1)
 		q[i] = clamp(keep*(q[i]+float32(sigmaQ*((known(x)-known(wx[i-1]))+(known(y)-known(wy[i-s]))))), 0-bound, bound)
 		r[i] += float32(sigmaQ * known((wy[i+1]-y)-(wx[i+s]-x)))
 	}

@@ -133,7 +133,9 @@ func ascendTVPair(lo, hi, s int, px, py, u, qx, qy, v []float32, sigma float32) 
 	for i := lo; i < hi; i++ {
 		ux, uy := gradient(u, i, s)
 		vx, vy := gradient(v, i, s)
-		px[i], py[i], qx[i], qy[i] = project4(px[i]+float32(sigma*ux), py[i]+float32(sigma*uy), qx[i]+float32(sigma*vx), qy[i]+float32(sigma*vy))
+		px[i], py[i], qx[i], qy[i] = project4(
+			px[i]+float32(sigma*ux), py[i]+float32(sigma*uy),
+			qx[i]+float32(sigma*vx), qy[i]+float32(sigma*vy))
 	}
 }
 

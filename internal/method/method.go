@@ -30,8 +30,11 @@ type Method struct {
 	Planes int `json:"-"`
 	// Solve works on the working scale, and leaves f unchanged. It is nil for "none".
 	Solve func(arena *field.Arena, f field.Plane, s Setting) Result `json:"-"`
-	// Lead, if set, is Solve for the first of several components of one tile. follow solves each of the others with what that found.
-	Lead func(arena *field.Arena, f field.Plane, s Setting) (first Result, follow func(f field.Plane, s Setting) Result) `json:"-"`
+	// Lead, if set, is Solve for the first of several components of one tile.
+	// follow solves each of the others with what that found.
+	Lead func(arena *field.Arena, f field.Plane, s Setting) (
+		first Result, follow func(f field.Plane, s Setting) Result,
+	) `json:"-"`
 	// Extra, if set, is the bytes that Solve and Lead hold beyond Planes, for methods whose parameters decide that.
 	Extra func(v Values, width, height int) int64 `json:"-"`
 	// HasSmooth says that Solve sets Result.Smooth.
@@ -40,7 +43,7 @@ type Method struct {
 	Extent int `json:"-"`
 	// SelfScale says that Tune searches for the scale itself.
 	SelfScale bool `json:"-"`
-	// Unjudged says that the correlation of cartoon and texture cannot choose the method's scale.
+	// Unjudged says that --scale auto leaves the scale alone, since its criterion misleads for this method.
 	Unjudged bool `json:"-"`
 	// EarlyMinimum says that the correlation is least while some texture is still in the cartoon.
 	EarlyMinimum bool `json:"-"`
@@ -74,7 +77,8 @@ type Param struct {
 	Doc     string `json:"meaning"`
 	// Most, if set, is the largest value accepted.
 	Most float64 `json:"-"`
-	// Later says that a stored setting may lack the parameter. Its zero must mean what the method did without it.
+	// Later marks a parameter that was added after the first release, so a stored setting may lack it.
+	// Its zero must mean what the method did without it.
 	Later bool `json:"-"`
 }
 
@@ -127,12 +131,14 @@ func (t Table) Find(name string) *Method {
 }
 
 // Names lists the methods for a message.
-func (t Table) Names() string {
-	names := make([]string, len(t))
-	for i, m := range t {
-		names[i] = m.Name
+func (t Table) Names() string { return listed(t, func(m *Method) string { return m.Name }) }
+
+func listed[T any](items []T, name func(T) string) string {
+	names := make([]string, len(items))
+	for i, item := range items {
+		names[i] = name(item)
 	}
-	return strings.Join(names, ", ")
+	return cmp.Or(strings.Join(names, ", "), "none")
 }
 
 // Parse reads "name" or "name:key=value,...".
@@ -155,7 +161,8 @@ func (t Table) Parse(text string) (Setting, error) {
 		}
 		v, ok := m.Params[i].parse(value)
 		if !ok {
-			return Setting{}, fmt.Errorf("%s: %s=%q is not a %s (numbers go up to %g)", m.Name, key, value, m.Params[i].Kind, m.Params[i].most())
+			return Setting{}, fmt.Errorf("%s: %s=%q is not a %s (numbers go up to %g)",
+				m.Name, key, value, m.Params[i].Kind, m.Params[i].most())
 		}
 		if s.Has(key) {
 			return Setting{}, fmt.Errorf("%s: %s is given twice; keep one", m.Name, key)
@@ -185,16 +192,7 @@ func (t Table) Check(s Setting) error {
 	return nil
 }
 
-func (m *Method) paramNames() string {
-	if len(m.Params) == 0 {
-		return "none"
-	}
-	names := make([]string, len(m.Params))
-	for i, p := range m.Params {
-		names[i] = p.Name
-	}
-	return strings.Join(names, ", ")
-}
+func (m *Method) paramNames() string { return listed(m.Params, func(p Param) string { return p.Name }) }
 
 // Resolve returns a copy of the user's setting with every parameter chosen.
 func (m *Method) Resolve(given Setting, scene *Scene) Setting {

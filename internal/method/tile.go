@@ -12,7 +12,9 @@ import (
 // Separate solves pixels, which are in stored units and may be t's own, and
 // puts what the method removes from them in a plane of t. It fills the smooth
 // plane too, if t has one and the method finds one.
-func (m *Method) Separate(ctx context.Context, t *tiling.Tile, plane int, pixels []float32, scale working.Scale, s Setting) {
+func (m *Method) Separate(
+	ctx context.Context, t *tiling.Tile, plane int, pixels []float32, scale working.Scale, s Setting,
+) {
 	if m.Solve == nil {
 		clear(t.Planes[plane])
 		return

@@ -23,7 +23,8 @@ var alm = &method.Method{
 		{Name: "alpha", Kind: method.Positive, Default: "2/scale", Doc: "weight of the L1 error; tvl1's lambda"},
 		{Name: "c", Kind: method.Positive, Default: "from the contrast", Doc: "weight of the augmented term"},
 		method.Iterations("120 at scale 3, growing with it"),
-		{Name: "round", Kind: method.Switch, Default: "false", Doc: "round the cartoon to the nearest value that the input has"},
+		{Name: "round", Kind: method.Switch, Default: "false",
+			Doc: "round the cartoon to the nearest value that the input has"},
 	},
 	Tune: func(_ *method.Method, s *method.Setting, scene *method.Scene) {
 		s.Choose("alpha", 2/scene.Scale, "2/scale")

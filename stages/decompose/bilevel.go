@@ -26,10 +26,14 @@ type bilevel struct {
 }
 
 func newBilevel(w measure.Image, mu, tau float64) *bilevel {
-	b := &bilevel{Plan: fft.New(fft.Fit(w.Bounds.Dx()), fft.Fit(w.Bounds.Dy())), tau: tau, mu: mu, beta: max(8, tau) * mu}
-	n := b.W * b.H
-	b.valid, b.uRe, b.uIm, b.im = make([]bool, n), make([]float32, n), make([]float32, n), make([]float32, n)
-	b.omega, b.gx, b.gy, b.yx, b.yy = make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n), make([]float64, n)
+	plan := fft.New(fft.Fit(w.Bounds.Dx()), fft.Fit(w.Bounds.Dy()))
+	n := plan.W * plan.H
+	b := &bilevel{
+		Plan: plan, tau: tau, mu: mu, beta: max(8, tau) * mu,
+		valid: make([]bool, n), omega: make([]float64, n),
+		uRe: make([]float32, n), uIm: make([]float32, n), im: make([]float32, n),
+		gx: make([]float64, n), gy: make([]float64, n), yx: make([]float64, n), yy: make([]float64, n),
+	}
 	mean, _ := measure.Moments(w)
 	for i := range n {
 		if x, y := i%b.W, i/b.W; x < w.Bounds.Dx() && y < w.Bounds.Dy() && !math.IsNaN(w.At(x, y)) {
@@ -73,7 +77,8 @@ func (b *bilevel) iterate(ratio, lo, hi float64) {
 	gamma := b.mu / b.beta
 	for i, omega := range b.omega {
 		k := 1 / ((omega + gamma) * float64(len(b.c)))
-		b.c[i], b.im[i] = float32(k*(float64(b.c[i])+gamma*float64(b.uRe[i]))), float32(k*(float64(b.im[i])+gamma*float64(b.uIm[i])))
+		b.c[i] = float32(k * (float64(b.c[i]) + gamma*float64(b.uRe[i])))
+		b.im[i] = float32(k * (float64(b.im[i]) + gamma*float64(b.uIm[i])))
 	}
 	b.Inverse(b.c, b.im)
 	b.shrink()
@@ -98,7 +103,8 @@ func (b *bilevel) shrink() {
 	for i := range b.c {
 		dx, dy, hasX, hasY := b.gradient(i)
 		vx, vy, norm := dx+b.yx[i], dy+b.yy[i], 0.0
-		if b.gx[i], b.gy[i] = vx, vy; hasX {
+		b.gx[i], b.gy[i] = vx, vy
+		if hasX {
 			norm += vx * vx
 		}
 		if hasY {
@@ -124,7 +130,10 @@ func chooseMu(w measure.Image, start, tau float64, stop <-chan struct{}) float64
 		was := b.mu
 		if n < warmUp {
 			b.iterate(1, was, was)
-		} else if b.iterate(ratio, start/2, start*2); b.mu == was {
+			continue
+		}
+		b.iterate(ratio, start/2, start*2)
+		if b.mu == was {
 			still++
 		} else {
 			still = 0

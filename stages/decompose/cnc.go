@@ -22,9 +22,12 @@ var cnc = &method.Method{
 	Name:    "cnc",
 	Summary: "convex-non-convex model; chooses its own strength by cross-correlation",
 	Params: []method.Param{
-		{Name: "mu", Kind: method.Positive, Default: "by the cross-correlation principle", Doc: "weight of the squared error; lower moves more to the texture"},
-		{Name: "tau", Kind: method.Positive, Default: "0.99", Doc: "concavity; convex below 1, and the paper takes 5 for photographs"},
-		{Name: "margin", Kind: method.Switch, Default: "true", Doc: "lower the chosen mu to the edge of the correlation's valley; false is the paper's choice"},
+		{Name: "mu", Kind: method.Positive, Default: "by the cross-correlation principle",
+			Doc: "weight of the squared error; lower moves more to the texture"},
+		{Name: "tau", Kind: method.Positive, Default: "0.99",
+			Doc: "concavity; convex below 1, and the paper takes 5 for photographs"},
+		{Name: "margin", Kind: method.Switch, Default: "true",
+			Doc: "lower the chosen mu to the edge of the correlation's valley; false is the paper's choice"},
 		method.Iterations("150"),
 	},
 	Tune:      tuneCNC,
@@ -47,17 +50,18 @@ func tuneCNC(m *method.Method, s *method.Setting, scene *method.Scene) {
 	}
 	// The mu that acts on small gradients as rof does at a scale.
 	muAt := func(scale float64) float64 {
-		at := *scene
-		at.Scale = scale
-		return s.Values["tau"] / (4 * gNorm(&at) * gNorm(&at))
+		g := gNorm(&method.Scene{Scale: scale, Contrast: scene.Contrast})
+		return s.Values["tau"] / (4 * g * g)
 	}
 	curve := &method.Curve{Parameter: "mu", Criterion: criterion}
 	for _, scale := range scales(1.0/8, 19) {
 		addCorrelation(curve, muAt(scale), m, s.With("mu", muAt(scale)), scene)
 	}
-	mu, reason := muAt(scene.Scale), fmt.Sprintf("from scale %g, since the cross-correlation has no minimum", scene.Scale)
+	mu := muAt(scene.Scale)
+	reason := fmt.Sprintf("from scale %g, since the cross-correlation has no minimum", scene.Scale)
 	if best := firstMinimum(curve.Y); best >= 0 {
-		mu, reason = chooseMu(scene.Windows()[0], curve.X[best], s.Values["tau"], scene.Stop), "the first minimum of the cross-correlation"
+		mu = chooseMu(scene.Windows()[0], curve.X[best], s.Values["tau"], scene.Stop)
+		reason = "the first minimum of the cross-correlation"
 		if s.On("margin") {
 			mu, reason = valleyEdge(m, *s, scene, mu), "the coarse edge of the cross-correlation's first valley"
 		}
@@ -74,7 +78,8 @@ func valleyEdge(m *method.Method, s method.Setting, scene *method.Scene, mu floa
 	floor := math.Inf(1)
 	for range mostSteps {
 		c, strength := correlation(m, s.With("mu", mu*step), scene)
-		if floor = min(floor, c); c > 1.3*floor+2.5*strength {
+		floor = min(floor, c)
+		if c > 1.3*floor+2.5*strength {
 			break
 		}
 		mu *= step

@@ -32,7 +32,8 @@ func TestTVL1SortsDiscsBySize(t *testing.T) {
 						return 0
 					})
 					s := fmt.Sprintf(spec, 2/limit)
-					testkit.Near(t, fmt.Sprint(s, " radius ", radius), testkit.Solve(Methods, s, f).At(32, 32), want, contrast/20)
+					testkit.Near(t, fmt.Sprint(s, " radius ", radius),
+						testkit.Solve(Methods, s, f).At(32, 32), want, contrast/20)
 				}
 			}
 		}
@@ -68,7 +69,8 @@ func TestNamingAParameterKeepsThePapersIteration(t *testing.T) {
 		"tvl1": true, "tvl1:iterations=100": false, "tvl1:theta=1": false, "tvl1:lambda=1,relaxed=true": true,
 		"rof": true, "rof:iterations=100": false, "rof:lambda=1": false,
 	} {
-		if got := Resolve(testkit.Must(Methods.Parse(spec)), &method.Scene{Contrast: 200, Scale: 3}).On("relaxed"); got != want {
+		got := Resolve(testkit.Must(Methods.Parse(spec)), &method.Scene{Contrast: 200, Scale: 3}).On("relaxed")
+		if got != want {
 			t.Errorf("%s: relaxed is %v", spec, got)
 		}
 	}
@@ -80,11 +82,14 @@ func TestNamingAParameterKeepsThePapersIteration(t *testing.T) {
 // These pictures took no part in fitting the relaxed iteration.
 func TestRelaxedStepsEndNearerTheMinimum(t *testing.T) {
 	testkit.Slow(t)
-	for _, name := range []string{"bsd68/test002.png", "bsd68/test018.png", "bsd68/test047.png", "ultrasound/bmode_hc18_003.png"} {
+	for _, name := range []string{
+		"bsd68/test002.png", "bsd68/test018.png", "bsd68/test047.png", "ultrasound/bmode_hc18_003.png",
+	} {
 		f := testkit.Picture(t, name)[0].Crop(image.Rect(100, 100, 300, 300))
 		distances := func(m, enough string) (plainly, relaxed float64) {
 			converged := testkit.Solve(Methods, m+":iterations="+enough, f)
-			return measure.RMS(testkit.Solve(Methods, m+":relaxed=false", f), converged), measure.RMS(testkit.Solve(Methods, m, f), converged)
+			return measure.RMS(testkit.Solve(Methods, m+":relaxed=false", f), converged),
+				measure.RMS(testkit.Solve(Methods, m, f), converged)
 		}
 		plainly, relaxed := distances("tvl1", "4000")
 		testkit.AtLeast(t, name+": the paper's distance over the default's", plainly/relaxed, 1)
@@ -96,17 +101,23 @@ func TestRelaxedStepsEndNearerTheMinimum(t *testing.T) {
 
 func TestToleranceSetsTheIterations(t *testing.T) {
 	count := func(spec string) float64 {
-		scene := &method.Scene{Windows: func() []measure.Image { return []measure.Image{plain.Scene().Image()} }, Contrast: 200, Scale: 3}
+		scene := &method.Scene{
+			Windows:  func() []measure.Image { return []measure.Image{plain.Scene().Image()} },
+			Contrast: 200, Scale: 3,
+		}
 		return Resolve(testkit.Must(Methods.Parse(spec)), scene).Values["iterations"]
 	}
-	testkit.AtLeast(t, "iterations at a strict tolerance", count("tvl1:tau=0.35,tolerance=0.0001"), 2*count("tvl1:tau=0.35,tolerance=0.1"))
+	testkit.AtLeast(t, "iterations at a strict tolerance",
+		count("tvl1:tau=0.35,tolerance=0.0001"), 2*count("tvl1:tau=0.35,tolerance=0.1"))
 }
 
 func TestROFReachesTheEnergyOfChambollesProjection(t *testing.T) {
 	f := plain.Scene()
 	energy := func(u plain.Grid) float64 { return u.TV() + 0.05/2*u.Plus(-1, f).Dot(u.Plus(-1, f)) }
 	least := energy(new(plain.Dual).First(f, 20, 10_000))
-	for spec, tolerance := range map[string]float64{"": 1e-3, "relaxed=true": 1e-3, "relaxed=true,iterations=600": 1e-4} {
+	for spec, tolerance := range map[string]float64{
+		"": 1e-3, "relaxed=true": 1e-3, "relaxed=true,iterations=600": 1e-4,
+	} {
 		testkit.Near(t, "the energy with "+spec, energy(cartoonOf("rof:lambda=0.05,"+spec, f))/least, 1, tolerance)
 	}
 }
@@ -151,7 +162,8 @@ func TestFirstMinimum(t *testing.T) {
 
 func BenchmarkTVL1(b *testing.B) {
 	m := testkit.Noisy(testkit.Flat(1024, 1024, 128), 50)
-	s := tvl1.Resolve(testkit.Must(Methods.Parse("tvl1:relaxed=true,iterations=100")), &method.Scene{Scale: 3, Contrast: 200})
+	s := tvl1.Resolve(testkit.Must(Methods.Parse("tvl1:relaxed=true,iterations=100")),
+		&method.Scene{Scale: 3, Contrast: 200})
 	defer func(was string) { testkit.Check(kernel.Use(was)) }(kernel.Current())
 	for _, set := range kernel.Available() {
 		b.Run(set, func(b *testing.B) {

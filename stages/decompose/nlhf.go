@@ -20,7 +20,8 @@ var nlhf = &method.Method{
 	Summary: "non-linear filter pair; the fastest, but leaves texture near edges",
 	Params: []method.Param{
 		{Name: "sigma", Kind: method.Positive, Default: "2*scale/3", Doc: "deviation of the Gaussian, in pixels"},
-		{Name: "order", Kind: method.Count, Default: "4", Doc: "the low-pass filter is 1-(1-G)^order; higher is sharper and slower"},
+		{Name: "order", Kind: method.Count, Default: "4",
+			Doc: "the low-pass filter is 1-(1-G)^order; higher is sharper and slower"},
 	},
 	Tune: func(_ *method.Method, s *method.Setting, scene *method.Scene) {
 		s.Choose("sigma", 2*scene.Scale/3, "2*scale/3")

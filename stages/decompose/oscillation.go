@@ -71,7 +71,9 @@ func (m model) solve(arena *field.Arena, f field.Plane) method.Result {
 		steps = append(steps,
 			field.Step{Do: func(_, lo, hi int) { kernel.PushWavelet(w[lo:hi], old[lo:], y[lo:], float32(tauW)) }},
 			solve.ClipHaar(arena, w, m.levels, m.delta),
-			field.Step{Lag: 1 << m.levels, Do: func(_, lo, hi int) { kernel.PullWavelet(y[lo:hi], w[lo:], old[lo:], float32(sigma)) }})
+			field.Step{Lag: 1 << m.levels, Do: func(_, lo, hi int) {
+				kernel.PullWavelet(y[lo:hi], w[lo:], old[lo:], float32(sigma))
+			}})
 		if m.wIsNoise {
 			result.Noise = w
 		}
@@ -82,12 +84,17 @@ func (m model) solve(arena *field.Arena, f field.Plane) method.Result {
 
 // The parameters that the family's members draw on.
 var (
-	alphaParam  = method.Param{Name: "alpha", Kind: method.Positive, Default: "6", Doc: "weight of the smooth part's |Laplacian|; lower lets it take more"}
-	softParam   = method.Param{Name: "lambda", Kind: method.Positive, Default: "scale^3*contrast/512", Doc: "weight against the texture's H^-1 norm; higher moves more to the texture"}
-	slackParam  = method.Param{Name: "lambda", Kind: method.Positive, Default: "contrast/100", Doc: "allowance for a remainder, which joins the texture"}
-	muParam     = method.Param{Name: "mu", Kind: method.Positive, Default: "scale*contrast/48", Doc: "bound on the texture's G norm"}
-	levelsParam = method.Param{Name: "levels", Kind: method.Count, Default: "from the scale", Doc: "Haar levels, at most 3"}
-	tauParam    = method.Param{Name: "tau", Kind: method.Positive, Default: "from the contrast", Doc: "primal step"}
+	alphaParam = method.Param{Name: "alpha", Kind: method.Positive, Default: "6",
+		Doc: "weight of the smooth part's |Laplacian|; lower lets it take more"}
+	softParam = method.Param{Name: "lambda", Kind: method.Positive, Default: "scale^3*contrast/512",
+		Doc: "weight against the texture's H^-1 norm; higher moves more to the texture"}
+	slackParam = method.Param{Name: "lambda", Kind: method.Positive, Default: "contrast/100",
+		Doc: "allowance for a remainder, which joins the texture"}
+	muParam = method.Param{Name: "mu", Kind: method.Positive, Default: "scale*contrast/48",
+		Doc: "bound on the texture's G norm"}
+	levelsParam = method.Param{Name: "levels", Kind: method.Count, Default: "from the scale",
+		Doc: "Haar levels, at most 3"}
+	tauParam = method.Param{Name: "tau", Kind: method.Positive, Default: "from the contrast", Doc: "primal step"}
 )
 
 var osv = oscillating("osv", "TV with an H^-1 texture; the baseline of the cep2 models", softParam)
@@ -96,11 +103,15 @@ var cep2H1 = oscillating("cep2-h1", "osv without staircasing", alphaParam, softP
 
 var cep2G = oscillating("cep2-g", "Meyer's G-norm texture, without staircasing", alphaParam, muParam, slackParam)
 
-var cep2E = oscillating("cep2-e", "Meyer's wavelet-norm texture, without staircasing", alphaParam, slackParam, levelsParam,
-	method.Param{Name: "delta", Kind: method.Positive, Default: "contrast/8", Doc: "bound on the texture's wavelet coefficients"})
+var cep2E = oscillating("cep2-e", "Meyer's wavelet-norm texture, without staircasing",
+	alphaParam, slackParam, levelsParam,
+	method.Param{Name: "delta", Kind: method.Positive, Default: "contrast/8",
+		Doc: "bound on the texture's wavelet coefficients"})
 
-var cep2UVW = oscillating("cep2-uvw", "cep2-g with a wavelet noise part, which joins the noise layer", alphaParam, muParam, slackParam, levelsParam,
-	method.Param{Name: "delta", Kind: method.NonNegative, Default: "from the noise that is left", Doc: "bound on the noise's wavelet coefficients"})
+var cep2UVW = oscillating("cep2-uvw", "cep2-g with a wavelet noise part, which joins the noise layer",
+	alphaParam, muParam, slackParam, levelsParam,
+	method.Param{Name: "delta", Kind: method.NonNegative, Default: "from the noise that is left",
+		Doc: "bound on the noise's wavelet coefficients"})
 
 // oscillating returns the member of the family that has the given parameters.
 func oscillating(name, summary string, params ...method.Param) *method.Method {
@@ -117,7 +128,8 @@ func oscillating(name, summary string, params ...method.Param) *method.Method {
 		HasSmooth: hasSmooth,
 		Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 			v := s.Values
-			m := model{alpha: v["alpha"], mu: v["mu"], slack: v["lambda"], delta: v["delta"], levels: min(v.Int("levels"), solve.MostLevels),
+			m := model{alpha: v["alpha"], mu: v["mu"], slack: v["lambda"], delta: v["delta"],
+				levels:   min(v.Int("levels"), solve.MostLevels),
 				wIsNoise: s.Has("mu"), tau: v["tau"], iterations: v.Int("iterations")}
 			if !s.Has("mu") && !s.Has("delta") {
 				m.soft, m.slack = v["lambda"], 0
@@ -141,7 +153,8 @@ func tuneModel(m *method.Method, s *method.Setting, scene *method.Scene) {
 		case p.Name == "delta" && p.Kind == method.Positive:
 			s.Choose("delta", scene.Contrast/8, p.Default)
 		case p.Name == "delta" && !s.Has("delta"):
-			s.Choose("delta", noise.Cut(scene.Windows()).White().Sigma, "the deviation of the noise that the denoiser left")
+			s.Choose("delta", noise.Cut(scene.Windows()).White().Sigma,
+				"the deviation of the noise that the denoiser left")
 		}
 	}
 	s.Choose("tau", scene.Contrast/80, "contrast/80")

@@ -58,7 +58,8 @@ func (m paperModel) solve(f plain.Grid) plain.Grid {
 	d, g := &plain.Dual{Negative: m.mu == 0 && m.delta == 0}, &plain.Dual{}
 	for range 2500 {
 		r := f.Plus(-1, v).Plus(-1, w)
-		if jumps = d.First(r.Plus(-1, smooth), m.lambda, 10); m.alpha > 0 {
+		jumps = d.First(r.Plus(-1, smooth), m.lambda, 10)
+		if m.alpha > 0 {
 			smooth = d.Second(r.Plus(-1, jumps), m.alpha*m.lambda, 30)
 		}
 		v, w = m.oscillations(f.Plus(-1, jumps).Plus(-1, smooth), g, w, 10)

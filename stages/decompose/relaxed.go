@@ -18,7 +18,8 @@ const (
 	relaxedIterations = 62
 )
 
-var relaxedParam = method.Param{Name: "relaxed", Kind: method.Switch, Default: "true unless another parameter is given", Later: true,
+var relaxedParam = method.Param{Name: "relaxed", Kind: method.Switch,
+	Default: "true unless another parameter is given", Later: true,
 	Doc: "take over-relaxed steps that shrink as they go, and converge sooner; false is Chambolle and Pock's iteration"}
 
 // chooseRelaxed keeps the plain iteration for parameters that someone has tuned, since they were tuned for it.
@@ -50,14 +51,22 @@ type relaxedKernel func(lo, hi, s int, u, ahead, px, py, f []float32, sigma, tau
 //
 // Condat, "A Primal-Dual Splitting Method for Convex Optimization Involving
 // Lipschitzian, Proximable and Linear Composite Terms" (2013).
-func relax(t *solve.State, f field.Plane, iterations int, tau, sigma float64, step relaxedKernel, weight func(tau float64) float64) {
+func relax(
+	t *solve.State, f field.Plane, iterations int, tau, sigma float64,
+	step relaxedKernel, weight func(tau float64) float64,
+) {
 	const relaxation, steadyFall, finalFall = 0.88, 4.4, 9
 	type sizes struct{ sigma, tau, weight, rho float32 }
 	schedule, n := make([]sizes, iterations), float64(iterations)
 	for i := range schedule {
 		ending := math.Pow(float64(i+1)/n, 10)
 		fall := math.Pow(steadyFall, float64(i)/n) * math.Pow(finalFall, ending)
-		schedule[i] = sizes{float32(sigma * fall), float32(tau / fall), float32(weight(tau / fall)), float32(1 + float64(relaxation*(1-ending)))}
+		schedule[i] = sizes{
+			sigma:  float32(sigma * fall),
+			tau:    float32(tau / fall),
+			weight: float32(weight(tau / fall)),
+			rho:    float32(1 + float64(relaxation*(1-ending))),
+		}
 	}
 	t.Iterate(iterations, field.Step{Lag: 1, Lead: kernel.Lead, Do: func(i, lo, hi int) {
 		s := schedule[i]

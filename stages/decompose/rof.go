@@ -15,7 +15,8 @@ var rof = &method.Method{
 	Name:    "rof",
 	Summary: "TV-L2; sorts detail by size and contrast",
 	Params: []method.Param{
-		{Name: "lambda", Kind: method.Positive, Default: "32/(scale*contrast)", Doc: "weight of the squared error; lower moves more to the texture"},
+		{Name: "lambda", Kind: method.Positive, Default: "32/(scale*contrast)",
+			Doc: "weight of the squared error; lower moves more to the texture"},
 		relaxedParam,
 		method.Iterations("100 at scale 3, or 62 if relaxed, growing with the scale"),
 	},
@@ -36,7 +37,8 @@ var rof = &method.Method{
 		}
 		// The first step was fitted on crops of Barbara, Cameraman and Kodak 8, at scales 1 to 9.
 		t, first := solve.Start(arena, f), 6.2/(lambda*float64(n))
-		relax(t, f, n, first, stepProduct/first, kernel.RelaxL2, func(tau float64) float64 { return 1 / (1 + float64(tau*lambda)) })
+		relax(t, f, n, first, stepProduct/first, kernel.RelaxL2,
+			func(tau float64) float64 { return 1 / (1 + float64(tau*lambda)) })
 		return method.Result{Kept: t.U}
 	},
 }

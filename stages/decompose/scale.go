@@ -37,8 +37,10 @@ func Resolve(given method.Setting, scene *method.Scene) method.Setting {
 		best += slices.IndexFunc(curve.Y[best:], func(v float64) bool { return v > clearly*curve.Y[best] }) - 1
 	}
 	reason := fmt.Sprintf("%g, since the cross-correlation has no minimum", scene.Scale)
-	if curve.Chosen = scene.Scale; best >= 0 {
-		curve.Chosen, reason = curve.X[best], fmt.Sprintf("%g, the first minimum of the cross-correlation", curve.X[best])
+	curve.Chosen = scene.Scale
+	if best >= 0 {
+		curve.Chosen = curve.X[best]
+		reason = fmt.Sprintf("%g, the first minimum of the cross-correlation", curve.Chosen)
 	}
 	s := at(curve.Chosen)
 	s.Curve, s.Reasons["scale"] = curve, reason
@@ -57,8 +59,8 @@ func scales(finest float64, n int) []float64 {
 const criterion = "cartoon-texture correlation"
 
 // correlation is the geometric mean over the sample of a setting's
-// cartoon-texture correlation, or 0 if it finds no texture. strength is that of
-// the texture's variance over the cartoon's.
+// cartoon-texture correlation, or 0 if it finds no texture. strength is the
+// geometric mean of the texture's variance over the cartoon's.
 func correlation(m *method.Method, s method.Setting, scene *method.Scene) (c, strength float64) {
 	n := 0.0
 	for _, w := range scene.Windows() {
@@ -92,7 +94,8 @@ func firstMinimum(y []float64) int {
 	best := -1
 	for i := len(y) - 2; i > 0; i-- {
 		rise := slices.IndexFunc(y[i:], func(v float64) bool { return v > clearly*y[i] })
-		if rise > 0 && slices.Min(y[i-1:i+rise]) == y[i] && slices.Max(y[:i]) > clearly*y[i] && (best < 0 || far*y[i] < y[best]) {
+		if rise > 0 && slices.Min(y[i-1:i+rise]) == y[i] && slices.Max(y[:i]) > clearly*y[i] &&
+			(best < 0 || far*y[i] < y[best]) {
 			best = i
 		}
 	}

@@ -21,10 +21,12 @@ var tvl1 = &method.Method{
 	Name:    "tvl1",
 	Summary: "TV-L1; sorts detail by size, whatever its contrast",
 	Params: []method.Param{
-		{Name: "lambda", Kind: method.Positive, Default: "2/scale", Doc: "weight of the L1 error; lower moves more to the texture"},
+		{Name: "lambda", Kind: method.Positive, Default: "2/scale",
+			Doc: "weight of the L1 error; lower moves more to the texture"},
 		relaxedParam,
 		method.Iterations("100 at scale 3, or 62 if relaxed, growing with the scale"),
-		{Name: "tau", Kind: method.Positive, Default: "from the contrast", Doc: "primal step, or the first if relaxed (the paper's is 0.35)"},
+		{Name: "tau", Kind: method.Positive, Default: "from the contrast",
+			Doc: "primal step, or the first if relaxed (the paper's is 0.35)"},
 		{Name: "sigma", Kind: method.Positive, Default: "0.1225/tau", Doc: "dual step; tau*sigma must not pass 1/8"},
 		{Name: "theta", Kind: method.Fraction, Default: "1", Doc: "extrapolation"},
 		{Name: "tolerance", Kind: method.NonNegative, Default: "0",
@@ -32,10 +34,12 @@ var tvl1 = &method.Method{
 	},
 	Refuse: func(v method.Values) error {
 		if v["tau"]*v["sigma"] > 1.0/solve.GradientNorm2 {
-			return errors.New("tvl1: the solver does not converge when tau*sigma passes 1/8; lower one, or leave it out")
+			return errors.New("tvl1: the solver does not converge when tau*sigma passes 1/8; " +
+				"lower one, or leave it out")
 		}
 		if theta, given := v["theta"]; v.On("relaxed") && (given && theta != 1 || v["tolerance"] > 0) {
-			return errors.New("tvl1: theta and tolerance belong to the paper's iteration; leave them out, or leave out relaxed")
+			return errors.New("tvl1: theta and tolerance belong to the paper's iteration; " +
+				"leave them out, or leave out relaxed")
 		}
 		return nil
 	},
@@ -57,7 +61,8 @@ var tvl1 = &method.Method{
 }
 
 func iterateTVL1(t *solve.State, f field.Plane, v method.Values, iterations int) {
-	sigma, tau, shrink, theta := float32(v["sigma"]), float32(v["tau"]), float32(v["tau"]*v["lambda"]), float32(v["theta"])
+	sigma, tau, theta := float32(v["sigma"]), float32(v["tau"]), float32(v["theta"])
+	shrink := float32(v["tau"] * v["lambda"])
 	t.Iterate(iterations, field.Step{Lag: 1, Lead: kernel.Lead, Do: func(_, lo, hi int) {
 		if lo == t.Lo {
 			kernel.AscendTV(lo, lo+kernel.Lead, t.Stride, t.Px, t.Py, t.Ahead, sigma)

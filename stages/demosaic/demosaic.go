@@ -38,8 +38,10 @@ func describe(name, summary string, exactMu, jointMu, iterations float64) *metho
 	return &method.Method{
 		Name: name, Summary: summary,
 		Params: []method.Param{
-			{Name: "lambda", Kind: method.NonNegative, Default: "0", Doc: "weight of the squared error, to denoise too; 0 keeps the measured values"},
-			{Name: "mu", Kind: method.Positive, Default: fmt.Sprintf("%g, or %g with lambda", exactMu, jointMu), Doc: "weight of the luminance against the chrominance"},
+			{Name: "lambda", Kind: method.NonNegative, Default: "0",
+				Doc: "weight of the squared error, to denoise too; 0 keeps the measured values"},
+			{Name: "mu", Kind: method.Positive, Default: fmt.Sprintf("%g, or %g with lambda", exactMu, jointMu),
+				Doc: "weight of the luminance against the chrominance"},
 			method.Iterations(fmt.Sprint(iterations)),
 		},
 		Tune: func(_ *method.Method, s *method.Setting, _ *method.Scene) {
@@ -129,12 +131,15 @@ func (m mosaic) solve(s method.Setting) [3]field.Plane {
 		share = tau * lambda / (1 + float64(tau*lambda))
 	}
 	// The luminance's dual is kept within the unit ball, so μ moves into its step sizes.
-	steps := slices.Concat(r.Steps(c[0], solve.Fixed(tau, 1/(r.Norm2*tau*mu)), nil), r.Steps(c[1], solve.Fixed(tau, 1/(r.Norm2*tau)), c[2]))
+	steps := slices.Concat(
+		r.Steps(c[0], solve.Fixed(tau, 1/(r.Norm2*tau*mu)), nil),
+		r.Steps(c[1], solve.Fixed(tau, 1/(r.Norm2*tau)), c[2]))
 	m.Iterate(s.Int("iterations"), append(steps, field.Step{Do: func(_, lo, hi int) {
 		for k, weight := range [3]float64{mu, 1, 1} {
 			kernel.Advance(lo, hi, m.Stride, c[k].Ahead, c[k].U, c[k].Px, c[k].Py, float32(tau*weight))
 		}
-		kernel.FitMosaic(lo, hi, c[0].U, c[0].Ahead, c[1].U, c[1].Ahead, c[2].U, c[2].Ahead, ea, eb, m.f, float32(share))
+		kernel.FitMosaic(lo, hi,
+			c[0].U, c[0].Ahead, c[1].U, c[1].Ahead, c[2].U, c[2].Ahead, ea, eb, m.f, float32(share))
 	}})...)
 	return [3]field.Plane{c[0].U, c[1].U, c[2].U}
 }

@@ -53,7 +53,8 @@ func (o operator) solve(f plain.Grid, colour func(int) int, mu float64) colours 
 			p, q := dual[1][k].Plus(sigma, a[k]), dual[2][k].Plus(sigma, b[k])
 			length := joint(p, q)
 			excess := func(i int) float64 { return max(1, length[i]) }
-			dual[0][k], dual[1][k], dual[2][k] = dual[0][k].Plus(sigma/mu, l[k]).Project(), p.Over(excess), q.Over(excess)
+			dual[0][k], dual[1][k], dual[2][k] = dual[0][k].Plus(sigma/mu, l[k]).Project(),
+				p.Over(excess), q.Over(excess)
 		}
 		for n, push := range rotate(colours{o.div(dual[0]).Times(mu), o.div(dual[1]), o.div(dual[2])}, true) {
 			next := rgb[n].Plus(tau, push)
@@ -70,7 +71,11 @@ func (o operator) solve(f plain.Grid, colour func(int) int, mu float64) colours 
 
 func TestDemosaicingReachesTheEnergyOfThePapersIteration(t *testing.T) {
 	testkit.Slow(t)
-	tv := operator{func(g plain.Grid) []plain.Field { return []plain.Field{g.Grad()} }, func(p []plain.Field) plain.Grid { return p[0].Div() }, 8}
+	tv := operator{
+		func(g plain.Grid) []plain.Field { return []plain.Field{g.Grad()} },
+		func(p []plain.Field) plain.Grid { return p[0].Div() },
+		8,
+	}
 	for n, pattern := range Patterns {
 		name, o := "tv", tv
 		if n == 0 {
@@ -82,7 +87,8 @@ func TestDemosaicingReachesTheEnergyOfThePapersIteration(t *testing.T) {
 
 		m := f.Image()
 		tile := &tiling.Tile{Bounds: m.Bounds, Planes: [][]float32{m.Pix}}
-		Apply(t.Context(), tile, pattern, working.Scale{Hi: 255}, testkit.Must(Methods.Parse(name+":mu=0.6,lambda=0,iterations=1000")))
+		Apply(t.Context(), tile, pattern, working.Scale{Hi: 255},
+			testkit.Must(Methods.Parse(name+":mu=0.6,lambda=0,iterations=1000")))
 		var got colours
 		for c := range got {
 			m.Pix = tile.Planes[c]

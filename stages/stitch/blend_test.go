@@ -30,13 +30,15 @@ func TestTilesInAnyOrderGiveTheSameWeightedMeans(t *testing.T) {
 	levels := tiling.NewPyramid(grid.Width, grid.Height)
 	stitched := func(order []int) map[int][]float32 {
 		blocks, shelf := map[int][]float32{}, piles{}
-		s := stitch.Stitcher{Grid: grid, Levels: levels, Shelf: shelf, Finish: func(*tiling.Tile) {}, Emit: func(b *tiling.Tile) error {
-			blocks[b.Index] = slices.Clone(b.Planes[0])
-			return nil
-		}}
+		s := stitch.Stitcher{Grid: grid, Levels: levels, Shelf: shelf, Finish: func(*tiling.Tile) {},
+			Emit: func(b *tiling.Tile) error {
+				blocks[b.Index] = slices.Clone(b.Planes[0])
+				return nil
+			}}
 		for _, i := range order {
 			r := grid.Extent(i)
-			testkit.Check(s.Add(&tiling.Tile{Index: i, Bounds: r, Planes: [][]float32{slices.Repeat([]float32{float32(i * i)}, r.Dx()*r.Dy())}}))
+			testkit.Check(s.Add(&tiling.Tile{Index: i, Bounds: r,
+				Planes: [][]float32{slices.Repeat([]float32{float32(i * i)}, r.Dx()*r.Dy())}}))
 		}
 		if len(blocks) != levels.Blocks() || len(shelf) > 0 {
 			t.Fatalf("%d of %d blocks were made, and %d piles left", len(blocks), levels.Blocks(), len(shelf))
@@ -57,6 +59,7 @@ func TestTilesInAnyOrderGiveTheSameWeightedMeans(t *testing.T) {
 			y, _ := grid.Fade(grid.Core(i).Min.Y, p.Y)
 			want += x * y * float64(i*i)
 		}
-		testkit.Near(t, fmt.Sprint("the pixel at ", p), float64(blocks[levels[0].Index(p)][p.Y%tiling.BlockSize*tiling.BlockSize+p.X%tiling.BlockSize]), want, 1e-3)
+		got := blocks[levels[0].Index(p)][p.Y%tiling.BlockSize*tiling.BlockSize+p.X%tiling.BlockSize]
+		testkit.Near(t, fmt.Sprint("the pixel at ", p), float64(got), want, 1e-3)
 	}
 }

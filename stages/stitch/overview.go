@@ -47,11 +47,12 @@ func average(block *tiling.Tile, quarters []*tiling.Tile) *tiling.Tile {
 
 func halved(r image.Rectangle) image.Rectangle { return image.Rectangle{r.Min.Div(2), r.Max.Div(2)} }
 
-// halve takes over a block's sums and returns them on the next level.
+// halve reduces a block's sums to a quarter of a block on the next level, and releases them.
 func halve(sums *tiling.Tile, reduce func(quarter, sums *tiling.Tile)) *tiling.Tile {
 	defer sums.Release()
 	quarter := &tiling.Tile{Index: sums.Index, Band: sums.Band, Bounds: halved(sums.Bounds)}
-	if quarter.Grow(len(sums.Planes)); !quarter.Empty() {
+	quarter.Grow(len(sums.Planes))
+	if !quarter.Empty() {
 		reduce(quarter, sums)
 	}
 	return quarter

@@ -12,7 +12,9 @@ import (
 // operand that is spent, rather than a copy.
 
 // fromMemory lists the arguments that a step can take from memory.
-var fromMemory = map[string][]int{"+": {1, 0}, "*": {1, 0}, "-": {1}, "/": {1}, "lesser": {1}, "greater": {1}, "fused": {0, 1}}
+var fromMemory = map[string][]int{
+	"+": {1, 0}, "*": {1, 0}, "-": {1}, "/": {1}, "lesser": {1}, "greater": {1}, "fused": {0, 1},
+}
 
 // foldable returns the loads that need no instruction of their own: at most one for each step.
 func (k *kernel) foldable() map[*node]bool {
@@ -21,7 +23,7 @@ func (k *kernel) foldable() map[*node]bool {
 		for _, arg := range fromMemory[n.op] {
 			load := n.args[arg]
 			if load.op == "load" && k.uses(load) == 1 &&
-				!slices.ContainsFunc(k.steps[slices.Index(k.steps, load):i], func(s *node) bool { return s.op == "store" }) {
+				!slices.ContainsFunc(k.steps[slices.Index(k.steps, load):i], (*node).isStore) {
 				folded[load] = true
 				break
 			}
@@ -41,7 +43,8 @@ func (k *kernel) uses(n *node) (count int) {
 	return count
 }
 
-// spent reports whether a step may overwrite an argument's register. A conversion shares that of what it converts.
+// spent reports whether a step may overwrite an argument's register: no later step needs any value that is in it.
+// There may be two, since float32(x) stays in x's register.
 func (c *compiler) spent(step *node, arg int) bool {
 	n := step.args[arg]
 	return !n.isScalar() && !c.folded[n] && !slices.ContainsFunc(c.steps, func(other *node) bool {

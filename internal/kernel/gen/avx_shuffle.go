@@ -73,7 +73,10 @@ func halves(a, b operand.Op) (low, high operand.Op) {
 func transpose4(r []operand.Op) []operand.Op {
 	a, b := op(build.VUNPCKLPS, r[1], r[0]), op(build.VUNPCKHPS, r[1], r[0])
 	c, d := op(build.VUNPCKLPS, r[3], r[2]), op(build.VUNPCKHPS, r[3], r[2])
-	return []operand.Op{op(build.VUNPCKLPD, c, a), op(build.VUNPCKHPD, c, a), op(build.VUNPCKLPD, d, b), op(build.VUNPCKHPD, d, b)}
+	return []operand.Op{
+		op(build.VUNPCKLPD, c, a), op(build.VUNPCKHPD, c, a),
+		op(build.VUNPCKLPD, d, b), op(build.VUNPCKHPD, d, b),
+	}
 }
 
 func unzip() {

@@ -33,7 +33,8 @@ func neonFile(src *source) string {
 	text.WriteString(header + "#include \"textflag.h\"\n#include \"neon.h\"\n")
 	for _, k := range src.kernels {
 		c := &neon{kernel: k, text: &text,
-			offsets: map[string]int{}, pointers: map[string]string{}, hoisted: map[string]int{}, results: map[*node]int{}}
+			offsets: map[string]int{}, pointers: map[string]string{},
+			hoisted: map[string]int{}, results: map[*node]int{}}
 		c.compile()
 	}
 	return text.String()
@@ -132,7 +133,8 @@ func (c *neon) step(i, first int) {
 	n := c.steps[i]
 	args := make([]int, len(n.args))
 	for k, arg := range n.args {
-		if args[k] = c.operand(arg); !arg.isScalar() && !c.neededAfter(i, arg) {
+		args[k] = c.operand(arg)
+		if !arg.isScalar() && !c.neededAfter(i, arg) {
 			c.lent = append(c.lent, args[k])
 		}
 	}
@@ -148,7 +150,8 @@ func (c *neon) step(i, first int) {
 	for _, v := range c.lent {
 		c.busy[v] = false
 	}
-	if c.lent = nil; n.op != "store" {
+	c.lent = nil
+	if !n.isStore() {
 		c.busy[c.results[n]] = c.neededAfter(i, n)
 	}
 }

@@ -7,13 +7,15 @@ import (
 
 func (n *node) isScalar() bool { return n.op == "const" || n.op == "param" }
 
+func (n *node) isStore() bool { return n.op == "store" }
+
 // key tells scalars apart.
 func (n *node) key() string { return fmt.Sprint(n.at.slice, n.at.shift, n.bits) }
 
 // accesses lists the elements that the loop loads and stores.
 func (k *kernel) accesses() (all []access) {
 	for _, n := range k.steps {
-		if n.op == "load" || n.op == "store" {
+		if n.op == "load" || n.isStore() {
 			all = append(all, n.at)
 		}
 	}
@@ -26,7 +28,8 @@ func (k *kernel) hoistable(registers int) (scalars []*node) {
 	room := registers - k.peakLive() - 3
 	for _, n := range k.steps {
 		for _, arg := range n.args {
-			if arg.isScalar() && len(scalars) < room && !slices.ContainsFunc(scalars, func(s *node) bool { return s.key() == arg.key() }) {
+			if arg.isScalar() && len(scalars) < room &&
+				!slices.ContainsFunc(scalars, func(s *node) bool { return s.key() == arg.key() }) {
 				scalars = append(scalars, arg)
 			}
 		}

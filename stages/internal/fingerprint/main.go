@@ -31,10 +31,14 @@ func main() {
 		radar.Spectrum = append(radar.Spectrum, float64(15-i/8-i%8)/9)
 	}
 	for _, scale := range []working.Scale{{Lo: 3, Hi: 290}, {Lo: 2, Hi: 6, Floor: 0.5, Lift: 3}} {
-		each(denoise.Methods, white, tiling.Smooth+1, func(t *tiling.Tile, s method.Setting) { denoise.Apply(ctx, t, scale, s) })
-		each(denoise.Methods[:2], radar, tiling.Noise+1, func(t *tiling.Tile, s method.Setting) { denoise.Apply(ctx, t, scale, s) })
-		each(decompose.Methods, white, tiling.Smooth+1, func(t *tiling.Tile, s method.Setting) { decompose.Apply(ctx, t, scale, s) })
-		each(demosaic.Methods, white, 1, func(t *tiling.Tile, s method.Setting) { demosaic.Apply(ctx, t, "RGGB", scale, s) })
+		each(denoise.Methods, white, tiling.Smooth+1,
+			func(t *tiling.Tile, s method.Setting) { denoise.Apply(ctx, t, scale, s) })
+		each(denoise.Methods[:2], radar, tiling.Noise+1,
+			func(t *tiling.Tile, s method.Setting) { denoise.Apply(ctx, t, scale, s) })
+		each(decompose.Methods, white, tiling.Smooth+1,
+			func(t *tiling.Tile, s method.Setting) { decompose.Apply(ctx, t, scale, s) })
+		each(demosaic.Methods, white, 1,
+			func(t *tiling.Tile, s method.Setting) { demosaic.Apply(ctx, t, "RGGB", scale, s) })
 	}
 }
 
@@ -56,7 +60,8 @@ func each(table method.Table, noise measure.Noise, planes int, apply func(*tilin
 	}
 }
 
-// picture has squares, stripes, noise, a bright point and a hole. It is made with whole numbers, on which all CPUs agree.
+// picture has squares, stripes, noise, a bright point and a hole.
+// It is made with whole numbers, on which all CPUs agree.
 func picture(planes int) *tiling.Tile {
 	t, rng := &tiling.Tile{Bounds: image.Rect(0, 0, 83, 61)}, rand.New(rand.NewPCG(1, 2))
 	t.Grow(planes)

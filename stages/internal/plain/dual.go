@@ -19,27 +19,25 @@ func (d *Dual) metric(g Grid) (_ Grid, tau float64) {
 
 // First takes n steps towards the minimiser of TV(u) + 1/(2λ)‖u-f‖².
 func (d *Dual) First(f Grid, lambda float64, n int) Grid {
-	for {
-		removed, tau := d.metric(d.p.Div())
-		if n--; n < 0 {
-			return f.Plus(-lambda, removed)
-		}
+	removed, tau := d.metric(d.p.Div())
+	for range n {
 		a := removed.Plus(-1/lambda, f).Grad()
 		norm := a.Norm()
 		d.p = d.p.Plus(tau, a).Over(func(i int) float64 { return 1 + tau*norm[i] })
+		removed, _ = d.metric(d.p.Div())
 	}
+	return f.Plus(-lambda, removed)
 }
 
 // Second is First for ‖Δu‖₁.
 func (d *Dual) Second(f Grid, lambda float64, n int) Grid {
-	for {
-		removed, tau := d.metric(d.q.Laplacian())
-		if n--; n < 0 {
-			return f.Plus(-lambda, removed)
-		}
+	removed, tau := d.metric(d.q.Laplacian())
+	for range n {
 		a := removed.Plus(-1/lambda, f).Laplacian()
 		d.q = Make(func(i int) float64 { return (d.q[i] - tau/8*a[i]) / (1 + tau/8*math.Abs(a[i])) })
+		removed, _ = d.metric(d.q.Laplacian())
 	}
+	return f.Plus(-lambda, removed)
 }
 
 // CEP is the least TV(u-u₂) + α‖Δu₂‖₁, by a primal-dual iteration.

@@ -30,7 +30,9 @@ func eachPair(offset image.Point, x, y func(i, j int)) {
 func (g Grid) SemiLocal() []Field {
 	grad, all := g.Grad(), make([]Field, len(Offsets))
 	for k, offset := range Offsets {
-		eachPair(offset, func(i, j int) { all[k].X[i] = grad.X[i] - grad.X[j] }, func(i, j int) { all[k].Y[i] = grad.Y[i] - grad.Y[j] })
+		eachPair(offset,
+			func(i, j int) { all[k].X[i] = grad.X[i] - grad.X[j] },
+			func(i, j int) { all[k].Y[i] = grad.Y[i] - grad.Y[j] })
 	}
 	return all
 }

@@ -44,7 +44,8 @@ func NewCEP(t *State, alpha float64, quadratic bool, tau, share float64) *CEP {
 	}
 	c.Steps = []field.Step{
 		{Lag: 1, Do: func(_, lo, hi int) {
-			kernel.AscendCEP(lo, hi, t.Stride, t.Px, t.Py, q, r, t.Ahead, aheadX, aheadY, float32(sigmaP), float32(sigmaQ), float32(keep), float32(bound))
+			kernel.AscendCEP(lo, hi, t.Stride, t.Px, t.Py, q, r, t.Ahead, aheadX, aheadY,
+				float32(sigmaP), float32(sigmaQ), float32(keep), float32(bound))
 		}},
 		{Lag: 1, Do: func(_, lo, hi int) {
 			kernel.DescendCEP(lo, hi, t.Stride, c.Wx, c.Wy, aheadX, aheadY, t.Px, t.Py, q, r, float32(tauW))

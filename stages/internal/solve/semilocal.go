@@ -63,7 +63,8 @@ func (t *State) semiLocal(sizes Schedule, partner *State) []field.Step {
 				if partner == nil {
 					kernel.AscendOffset(lo, hi, m, a.px[k], a.py[k], a.gx, a.gy, sizes(n).Sigma)
 				} else {
-					kernel.AscendOffsetPair(lo, hi, m, a.px[k], a.py[k], a.gx, a.gy, b.px[k], b.py[k], b.gx, b.gy, sizes(n).Sigma)
+					kernel.AscendOffsetPair(lo, hi, m,
+						a.px[k], a.py[k], a.gx, a.gy, b.px[k], b.py[k], b.gx, b.gy, sizes(n).Sigma)
 				}
 				for _, p := range images {
 					kernel.GatherOffset(lo, hi, m, p.Px, p.Py, p.px[k], p.py[k])

@@ -23,7 +23,8 @@ func newHoled() holed { return holed{field.New(image.Rect(3, 5, 44, 38)), testki
 func (h holed) random() field.Plane {
 	return h.Build(func(y int, row []float32) {
 		for x := range row {
-			if row[x] = float32(h.rng.NormFloat64()); (x*x+3*y)%17 == 0 {
+			row[x] = float32(h.rng.NormFloat64())
+			if (x*x+3*y)%17 == 0 {
 				row[x] = kernel.NaN
 			}
 		}
@@ -39,7 +40,7 @@ func dot(a, b field.Plane) (sum float64) {
 	return sum
 }
 
-func once(f *field.Arena, steps ...field.Step) { f.Iterate(1, steps...) }
+func once(a *field.Arena, steps ...field.Step) { a.Iterate(1, steps...) }
 
 // A dual step too small to be projected, and the divergence after it, apply -KᵀK.
 // That is symmetric and negative only if the second half is the first's adjoint.
@@ -102,7 +103,9 @@ func TestBlurIsSelfAdjointAndHasItsVariance(t *testing.T) {
 
 	for _, sigma := range []float64{0.7, 2, 9} {
 		arena := field.New(image.Rect(0, 0, 201, 3))
-		line := arena.Load(measure.NewImage(201, 3, func(x, _ int) float64 { return float64(1 - min(max(x-100, 100-x), 1)) }).Pix)
+		line := arena.Load(measure.NewImage(201, 3, func(x, _ int) float64 {
+			return float64(1 - min(max(x-100, 100-x), 1))
+		}).Pix)
 		Blur(arena, line, sigma)
 		variance := 0.0
 		for x, v := range arena.Row(line, 1) {
@@ -132,6 +135,7 @@ func TestClipHaarIsAnOrthogonalProjectionAnchoredToTheScene(t *testing.T) {
 				mean += float64(value) / 64
 			}
 		}
-		testkit.Near(t, "what a block loses", float64(h.Row(u, block.Min.Y)[block.Min.X]-h.Row(clip(u), block.Min.Y)[block.Min.X]), mean, 1e-5)
+		testkit.Near(t, "what a block loses",
+			float64(h.Row(u, block.Min.Y)[block.Min.X]-h.Row(clip(u), block.Min.Y)[block.Min.X]), mean, 1e-5)
 	}
 }

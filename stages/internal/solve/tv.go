@@ -65,7 +65,8 @@ func (t *State) TV(sizes Schedule, partner *State) []field.Step {
 		if partner == nil {
 			kernel.AscendTV(lo, hi, t.Stride, t.Px, t.Py, t.Ahead, sizes(n).Sigma)
 		} else {
-			kernel.AscendTVPair(lo, hi, t.Stride, t.Px, t.Py, t.Ahead, partner.Px, partner.Py, partner.Ahead, sizes(n).Sigma)
+			kernel.AscendTVPair(lo, hi, t.Stride, t.Px, t.Py, t.Ahead,
+				partner.Px, partner.Py, partner.Ahead, sizes(n).Sigma)
 		}
 	}}}
 }
@@ -86,7 +87,8 @@ func (t *State) Concave(sizes Schedule, knee float64) []field.Step {
 func (t *State) L2(sizes Schedule, f field.Plane, lambda float64) field.Step {
 	return field.Step{Do: func(n, lo, hi int) {
 		s := sizes(n)
-		kernel.DescendL2(lo, hi, t.Stride, t.U, t.Ahead, t.Px, t.Py, f, s.Tau, float32(1/(1+float64(float64(s.Tau)*lambda))), s.Theta)
+		kernel.DescendL2(lo, hi, t.Stride, t.U, t.Ahead, t.Px, t.Py, f,
+			s.Tau, float32(1/(1+float64(float64(s.Tau)*lambda))), s.Theta)
 	}}
 }
 
