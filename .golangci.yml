@@ -1,8 +1,13 @@
 version: "2"
 linters:
   default: standard
-  enable: [depguard, errorlint, misspell, nolintlint, revive, unconvert, unparam]
+  enable: [depguard, errorlint, gocognit, lll, misspell, nolintlint, revive, unconvert, unparam]
   settings:
+    lll:
+      line-length: 120
+      tab-width: 4
+    gocognit:
+      min-complexity: 25
     depguard:
       rules:
         ground-floor:

@@ -20,8 +20,8 @@ import (
 
 	"github.com/google/go-cmp/cmp"
 
-	"tilerun/internal/bucket/buckettest"
 	"tilerun/internal/testkit"
+	"tilerun/internal/testkit/buckettest"
 	"tilerun/pipeline"
 )
 

@@ -8,16 +8,17 @@ import (
 	"slices"
 	"strings"
 
+	"tilerun/internal/message"
 	"tilerun/internal/method"
+	"tilerun/io/output"
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/calibrate"
 	"tilerun/pipeline/internal/flow"
-	"tilerun/pipeline/internal/input"
-	"tilerun/pipeline/internal/output"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
+	"tilerun/pipeline/internal/set"
 	"tilerun/pipeline/internal/source"
-	"tilerun/pipeline/internal/store"
+	"tilerun/pipeline/internal/way"
 	"tilerun/stages/demosaic"
 	"tilerun/tiling"
 )
@@ -27,61 +28,68 @@ import (
 // is "tv" or "sltv", with any parameters. The options' methods are not used.
 func Demosaic(ctx context.Context, name, path, pattern, methodName string, o Options) error {
 	o.Denoise, o.Decompose, o.Preset, o.Noise = method.None.Name, method.None.Name, "", request.Gaussian
-	j, err := start("", o)
-	if err = cmp.Or(err, request.CheckDestination(path)); err != nil {
+	j, err := newJob(ctx, path, o)
+	defer j.Store.Close()
+	if err != nil {
 		return err
 	}
-	if pattern = strings.ToUpper(pattern); !slices.Contains(demosaic.Patterns, pattern) {
-		return request.Usage("--pattern: %q is not a Bayer pattern; use one of %s", pattern, strings.Join(demosaic.Patterns, ", "))
+	pattern = strings.ToUpper(pattern)
+	if !slices.Contains(demosaic.Patterns, pattern) {
+		return request.Usage("--pattern: %q is not a Bayer pattern; use one of %s",
+			pattern, strings.Join(demosaic.Patterns, ", "))
 	}
 	s, err := demosaic.Methods.Parse(cmp.Or(methodName, demosaic.Methods[0].Name))
 	if err != nil {
 		return request.Usage("--method: %w", err)
 	}
-	s, pattern = demosaic.Methods.Find(s.Method).Resolve(s, nil), patternFrom(pattern, o.Window.Min)
-	ctx, end := store.Begin(ctx, o.Scratch)
-	defer end()
-	if err := store.Ready(ctx, path, o.Overwrite); err != nil {
-		return err
+	m := mosaic{patternFrom(pattern, o.Window.Min), demosaic.Methods.Find(s.Method).Resolve(s, nil), j.Budget}
+	in, err := j.OpenOne(ctx, name)
+	if err != nil {
+		return message.About(name, err)
 	}
-	return j.withOne(ctx, name, func(in *input.Opened) error {
-		if len(in.Parts) > 1 {
-			return fmt.Errorf("it holds %d images; name one of its subdatasets, as gdalinfo lists them", len(in.Parts))
-		}
-		return calibrate.NewPlanner(in, j.budget).Plan(ctx, 0, nil, func(p *plan.Plan, src *source.Source) error {
-			return j.demosaic(ctx, p, src, path, pattern, s)
-		})
-	})
+	defer in.Close()
+	if len(in.Scenes) > 1 {
+		err = fmt.Errorf("it holds %d images; name one of its subdatasets, as gdalinfo lists them", len(in.Scenes))
+		return message.About(name, err)
+	}
+	end := &set.Loose{Folder: j.folder, Files: []output.Layer{{Place: j.folder.Place}}}
+	end.Layout = func(p *plan.Plan) flow.Layout {
+		end.Files[0].Info = p.Scene
+		end.Files[0].Bands = p.Scene.Bands[0].RGB()
+		return flow.Layout{Grid: p.Grid, Bands: 1, Planes: []int{0, 1, 2},
+			Coding: output.Coding{Compression: p.Request.Compress}, Finish: func(*tiling.Tile) {}}
+	}
+	from := way.Scenes{Planner: calibrate.NewPlanner(in), Work: m.work}
+	w := way.Way{Start: from, End: end, Budget: j.Budget, Frames: 1, Progress: j.progress}
+	return message.About(name, w.Run(ctx))
 }
 
-func (j job) demosaic(ctx context.Context, p *plan.Plan, src *source.Source, path, pattern string, s method.Setting) error {
+// mosaic says how to demosaic a scene.
+type mosaic struct {
+	pattern string
+	setting method.Setting
+	budget  *budget.Budget
+}
+
+// work puts demosaicing in the solvers' place, on a grid of its own.
+func (m mosaic) work(p *plan.Plan, src *source.Source) (way.Work, error) {
 	if len(p.Bands) != 1 {
-		return fmt.Errorf("it has %d bands, and a mosaic has one; choose it with --bands", len(p.Bands))
+		return way.Work{}, fmt.Errorf("it has %d bands, and a mosaic has one; choose it with --bands", len(p.Bands))
 	}
-	m := demosaic.Methods.Find(s.Method)
+	solver := demosaic.Methods.Find(m.setting.Method)
 	need := func(grid tiling.Grid) budget.Footprint {
 		f := plan.Footprint(p.Scene, grid, 3).Reading(src)
-		f.Worker += m.Bytes(grid.Largest())
+		f.Worker += solver.Bytes(grid.Largest())
 		return f
 	}
-	grid := calibrate.Grid(j.budget, p.Scene, p.Request, m.Halo(s.Values), 0, need)
-	room, err := j.budget.Reserve(ctx, need(grid), grid.Len())
-	if err != nil {
-		return err
-	}
-	defer room.Release()
-	info := p.Scene
-	info.Bands = info.Bands[0].RGB()
-	layout := flow.Layout{Grid: grid, Bands: 1, Planes: []int{0, 1, 2}, Compression: p.Request.Compress, Finish: func(*tiling.Tile) {}}
-	return j.folder.WriteTargets(ctx, layout, []output.Target{{Path: path, Info: info}}, room.Shelf, func(sink *flow.Sink) error {
-		return flow.Run(ctx, room, nil, flow.From(src, grid, source.Range(0, grid.Len()), room, nil),
-			flow.Each("demosaic", func(ctx context.Context, t *tiling.Tile) error {
-				if !t.Empty() {
-					demosaic.Apply(ctx, t, pattern, p.Bands[0].Range, s)
-				}
-				return nil
-			}), sink.Stage(j.progress.Part(grid.Len())))
+	p.Grid = calibrate.Grid(m.budget, p.Scene, p.Request, solver.Halo(m.setting.Values), 0, need)
+	stage := flow.Each("demosaic", func(ctx context.Context, t *tiling.Tile) error {
+		if !t.Empty() {
+			demosaic.Apply(ctx, t, m.pattern, p.Bands[0].Range, m.setting)
+		}
+		return nil
 	})
+	return way.Work{Plan: p, Stages: []flow.Stage{stage}, Need: need(p.Grid)}, nil
 }
 
 // patternFrom returns the pattern as it reads from origin.

@@ -18,8 +18,8 @@ import (
 	"sync"
 	"testing"
 
-	"tilerun/internal/bucket/buckettest"
 	"tilerun/internal/testkit"
+	"tilerun/internal/testkit/buckettest"
 	"tilerun/pipeline"
 )
 

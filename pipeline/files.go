@@ -8,8 +8,9 @@ import (
 	"io"
 	"os"
 
-	"tilerun/pipeline/internal/input"
-	"tilerun/pipeline/internal/store"
+	"tilerun/internal/message"
+	"tilerun/io/input"
+	"tilerun/io/store"
 )
 
 // ReadList returns the inputs that a file or URL lists, one a line. The name "-" is standard input.
@@ -33,19 +34,25 @@ func ReadPlan(ctx context.Context, name string) ([]byte, error) { return readAll
 
 // SavePlan writes a plan to a file or URL, unless that holds it already.
 func SavePlan(ctx context.Context, name string, plan []byte, o Options) error {
-	ctx, end := store.Begin(ctx, o.Scratch)
-	defer end()
-	if old, err := store.ReadAll(ctx, name); err == nil && bytes.Equal(old, plan) {
+	j, err := newJob(ctx, name, o.withoutRequest())
+	defer j.Store.Close()
+	if err != nil {
+		return err
+	}
+	to := j.folder.Place
+	if old, err := to.ReadAll(ctx); err == nil && bytes.Equal(old, plan) {
 		return nil
 	}
-	return store.Write(ctx, store.Bytes(name, plan), o.Overwrite)
+	return to.Holding(plan).Publish(ctx, o.Overwrite)
 }
 
 func readAll(ctx context.Context, name string) (text []byte, err error) {
-	if name == input.Stdin {
+	if name == message.Stdin {
 		text, err = io.ReadAll(os.Stdin)
 	} else {
-		text, err = store.ReadAll(ctx, name)
+		s := store.New(ctx, "")
+		defer s.Close()
+		text, err = s.At(name).ReadAll(ctx)
 	}
 	if store.Unanswered(err) {
 		return nil, fmt.Errorf("%s: cannot read it: %w; check the credentials and the network", name, err)

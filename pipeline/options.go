@@ -56,11 +56,20 @@ type Options struct {
 }
 
 func (o Options) request() request.Request {
-	return request.Request{Denoise: o.Denoise, Decompose: o.Decompose, Preset: o.Preset, Noise: o.Noise, Joint: o.Joint,
+	return request.Request{
+		Denoise: o.Denoise, Decompose: o.Decompose, Preset: o.Preset,
+		Noise: o.Noise, Joint: o.Joint,
 		Scale: o.Scale, AutoScale: o.AutoScale, Range: o.Range, Tile: o.Tile, Halo: o.Halo,
-		Bands: o.Bands, Window: [4]int{o.Window.Min.X, o.Window.Min.Y, o.Window.Dx(), o.Window.Dy()}, Nodata: o.Nodata,
-		Parts: o.Parts, Classes: o.Classes, Alpha: o.Alpha,
-		Layers: o.Layers, Type: o.Type, Format: o.Format, Compress: cog.Compression(o.Compress)}
+		Window: [4]int{o.Window.Min.X, o.Window.Min.Y, o.Window.Dx(), o.Window.Dy()},
+		Bands:  o.Bands, Nodata: o.Nodata, Parts: o.Parts, Classes: o.Classes, Alpha: o.Alpha,
+		Layers: o.Layers, Type: o.Type, Format: o.Format, Compress: cog.Compression(o.Compress),
+	}
+}
+
+// withoutRequest serves a call whose request comes from a plan or a stream.
+func (o Options) withoutRequest() Options {
+	return Options{Overwrite: o.Overwrite, Workers: o.Workers, Memory: o.Memory, Scratch: o.Scratch,
+		Stdin: o.Stdin, Log: o.Log, Progress: o.Progress}
 }
 
 // OwnProcess lets jobs steer Go's collector and C's allocator, so that Options.Memory

@@ -1,26 +1,27 @@
 package pipeline
 
 import (
-	"cmp"
 	"context"
 	"io"
 
+	"tilerun/internal/message"
 	"tilerun/io/stream"
-	"tilerun/pipeline/internal/input"
 	"tilerun/pipeline/internal/pipe"
-	"tilerun/pipeline/internal/request"
-	"tilerun/pipeline/internal/store"
 )
 
 // Split calibrates one input and writes it to w as a tile stream.
 func Split(ctx context.Context, name string, w io.Writer, o Options) error {
-	ctx, end := store.Begin(ctx, o.Scratch)
-	defer end()
-	j, err := start("", o)
+	j, err := newJob(ctx, noDestination, o)
+	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
-	return j.withOne(ctx, name, func(in *input.Opened) error { return pipe.Split(ctx, in, stream.NewWriter(w, o.Zstd), j.budget) })
+	in, err := j.OpenOne(ctx, name)
+	if err != nil {
+		return message.About(name, err)
+	}
+	defer in.Close()
+	return message.About(name, pipe.Split(ctx, in, stream.NewWriter(w, o.Zstd)))
 }
 
 // Denoise reads the tile stream of Split from r, and writes it to w with the noise separated.
@@ -34,19 +35,19 @@ func Decompose(ctx context.Context, r io.Reader, w io.Writer, o Options) error {
 }
 
 func filter(ctx context.Context, step int, r io.Reader, w io.Writer, o Options) error {
-	j, err := newJob("", o)
+	j, err := newJob(ctx, noDestination, o.withoutRequest())
+	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
-	return pipe.Filter(ctx, step, r, stream.NewWriter(w, o.Zstd), j.budget)
+	return pipe.Filter(ctx, step, r, stream.NewWriter(w, o.Zstd), j.Budget)
 }
 
 // Stitch reads the tile stream of Decompose from r, and writes the layers to dir as Run would.
 func Stitch(ctx context.Context, r io.Reader, dir string, o Options) error {
-	ctx, end := store.Begin(ctx, o.Scratch)
-	defer end()
-	j, err := newJob(dir, o)
-	if err = cmp.Or(request.CheckDestination(dir), err); err != nil {
+	j, err := newJob(ctx, dir, o.withoutRequest())
+	defer j.Store.Close()
+	if err != nil {
 		return err
 	}
 	return pipe.Stitch(ctx, r, j.folder, j.progress)

@@ -4,10 +4,8 @@ import (
 	"context"
 	"io"
 
-	"tilerun/internal/location"
 	"tilerun/pipeline/internal/batch"
 	"tilerun/pipeline/internal/preview"
-	"tilerun/pipeline/internal/store"
 )
 
 // Report says what became of a job's inputs.
@@ -22,27 +20,33 @@ type Report struct {
 // GDAL path, a URL or "-". One that fails does not stop the others, but makes
 // Run return an error.
 func Run(ctx context.Context, inputs []string, dir string, o Options) (Report, error) {
-	ctx, end := store.Begin(ctx, o.Scratch)
-	defer end()
-	j, items, err := startOn(ctx, inputs, dir, o)
+	j, err := newJob(ctx, dir, o)
+	defer j.Store.Close()
 	if err != nil {
 		return Report{}, err
 	}
-	report, err := batch.Run(ctx, items, j.opener, j.folder, j.progress)
+	items, err := j.Find(ctx, inputs)
+	if err != nil {
+		return Report{}, err
+	}
+	report, err := batch.Run(ctx, items, j.Opener, j.folder, j.progress)
 	return Report(report), err
 }
 
 // DryRun calibrates each scene as Run would, and writes to w what Run would do
 // and cost. The estimates come from one window, and take every pixel to hold data.
 func DryRun(ctx context.Context, inputs []string, dir string, w io.Writer, o Options) error {
-	ctx, end := store.Begin(ctx, o.Scratch)
-	defer end()
-	j, items, err := startOn(ctx, inputs, dir, o)
+	j, err := newJob(ctx, dir, o)
+	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
-	if err := store.SurveyOutput(ctx, location.Join(dir, ""), len(items)); err != nil {
+	items, err := j.Find(ctx, inputs)
+	if err != nil {
 		return err
 	}
-	return preview.DryRun(ctx, items, j.opener, j.folder, w)
+	if err := j.folder.Expect(ctx, len(items)); err != nil {
+		return err
+	}
+	return preview.DryRun(ctx, items, j.Opener, j.folder, w)
 }

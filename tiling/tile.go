@@ -25,6 +25,8 @@ type Tile struct {
 	// Planes hold Bounds row by row, in the input's stored units, with NaN
 	// for nodata. A tile with no data has none.
 	Planes [][]float32
+	// Frame is 0, unless the tile is there only to be looked at: from so many frames after the one being solved.
+	Frame int
 }
 
 // Key names a tile or a block of one band.
@@ -100,7 +102,7 @@ func (t *Tile) DataBounds() image.Rectangle {
 
 // Cut returns a copy of the part of the tile that lies within r.
 func (t *Tile) Cut(r image.Rectangle) *Tile {
-	part := &Tile{Index: t.Index, Band: t.Band, Bounds: r.Intersect(t.Bounds)}
+	part := &Tile{Index: t.Index, Band: t.Band, Frame: t.Frame, Bounds: r.Intersect(t.Bounds)}
 	part.Grow(len(t.Planes))
 	part.Paste(t)
 	return part

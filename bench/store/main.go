@@ -13,8 +13,8 @@ import (
 	"os"
 	"time"
 
-	"tilerun/internal/bucket/buckettest"
 	"tilerun/internal/testkit"
+	"tilerun/internal/testkit/buckettest"
 )
 
 func main() {

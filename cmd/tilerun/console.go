@@ -9,11 +9,11 @@ import (
 	"sync"
 	"time"
 
+	"tilerun/internal/message"
+
 	"github.com/schollz/progressbar/v3"
 	"github.com/spf13/pflag"
 	"golang.org/x/term"
-
-	"tilerun/internal/location"
 )
 
 // console is everything that goes to stderr: messages, and a progress bar on a terminal or progress lines elsewhere.
@@ -48,7 +48,7 @@ func (c *console) logger() *slog.Logger {
 	return slog.New(lines{handler, c})
 }
 
-func (c *console) fail(message string) { c.logger().Error(location.Redact(message)) }
+func (c *console) fail(text string) { c.logger().Error(message.Redact(text)) }
 
 // lines prints each message alone. The attributes repeat its facts for JSON's sake.
 type lines struct {
@@ -63,7 +63,7 @@ func (l lines) Handle(_ context.Context, r slog.Record) error {
 		_ = l.bar.Clear()
 	}
 	prefix := map[slog.Level]string{slog.LevelWarn: "tilerun: warning: ", slog.LevelError: "tilerun: "}[r.Level]
-	_, err := fmt.Fprintln(os.Stderr, prefix+location.Printable(r.Message))
+	_, err := fmt.Fprintln(os.Stderr, prefix+message.Printable(r.Message))
 	return err
 }
 

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"tilerun/io/output"
 	"tilerun/stages/decompose"
 	"tilerun/stages/denoise"
 )
@@ -28,7 +29,7 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 	f.Func("classes", "`LIST` of bands that hold classes or bit flags, or none (default as recognised)", a.addClasses)
 	f.StringSliceVar(&o.Layers, "layers", nil, "`LIST` of layers to write: cartoon, texture, noise, denoised, smooth (default the first three)")
 	f.StringVar(&o.Type, "type", "", "the layers' `TYPE`: float32, or input for integer layers of integer inputs (default float32)")
-	f.StringVar(&o.Format, "format", "", "the layers' `FORMAT`: cog, or png or mp4 for 8- and 16-bit inputs (default cog)")
+	f.StringVar(&o.Format, "format", "", "the layers' `FORMAT`: "+output.Names()+" (default cog)")
 	a.addCompressFlag(cmd)
 	complete(cmd, "denoise", denoise.Methods.Names())
 	complete(cmd, "decompose", decompose.Methods.Names())
@@ -36,7 +37,7 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 	complete(cmd, "noise", "auto, gaussian, speckle")
 	complete(cmd, "joint", "auto, off")
 	complete(cmd, "type", "float32, input")
-	complete(cmd, "format", "cog, png, mp4")
+	complete(cmd, "format", output.Names())
 }
 
 func (a *app) addClasses(list string) error {

@@ -9,8 +9,8 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"tilerun/internal/bucket/buckettest"
 	"tilerun/internal/testkit"
+	"tilerun/internal/testkit/buckettest"
 )
 
 // cloud is a shell beside an object store on loopback.

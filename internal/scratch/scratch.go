@@ -3,11 +3,12 @@ package scratch
 
 import (
 	"cmp"
-	"errors"
+	"context"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
+
+	"tilerun/internal/message"
 
 	"golang.org/x/sys/unix"
 )
@@ -36,10 +37,8 @@ func (f *File) explain(err error) error {
 	if err == nil {
 		return nil
 	}
-	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-		err = pathErr.Err
-	}
-	return fmt.Errorf("cannot keep scratch data in %s: %w; make room there, or choose another --scratch folder", f.dir, err)
+	return fmt.Errorf("cannot keep scratch data in %s: %w; make room there, or choose another --scratch folder",
+		f.dir, message.Cause(err))
 }
 
 // Write appends to what earlier calls to Write left.
@@ -57,10 +56,14 @@ func (f *File) WriteAt(b []byte, at int64) (int, error) {
 // ReadAt is safe for concurrent use.
 func (f *File) ReadAt(b []byte, at int64) (int, error) { return f.file.ReadAt(b, at) }
 
-// WriteTo copies the whole file.
-func (f *File) WriteTo(w io.Writer) (int64, error) {
-	return io.CopyBuffer(struct{ io.Writer }{w}, io.NewSectionReader(f.file, 0, 1<<62), make([]byte, 1<<20))
+// CopyTo copies the whole file.
+func (f *File) CopyTo(w io.Writer) error {
+	_, err := io.CopyBuffer(struct{ io.Writer }{w}, io.NewSectionReader(f.file, 0, 1<<62), make([]byte, 1<<20))
+	return err
 }
+
+// Size is the file's length, whoever wrote it.
+func (f *File) Size() (int64, error) { return f.file.Seek(0, io.SeekEnd) }
 
 // Path opens the file, in this process or a child of it, until Close.
 func (f *File) Path() string { return fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), f.file.Fd()) }
@@ -70,4 +73,19 @@ func (f *File) Close() {
 	if f != nil {
 		_ = f.file.Close()
 	}
+}
+
+// Interruptible returns a writer that fails once the context has ended.
+func Interruptible(ctx context.Context, w io.Writer) io.Writer { return interruptible{ctx, w} }
+
+type interruptible struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (i interruptible) Write(b []byte) (int, error) {
+	if err := i.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return i.w.Write(b)
 }

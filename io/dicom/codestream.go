@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"tilerun/internal/clip"
+	"tilerun/io/internal/clip"
 )
 
 // The first bytes of JPEG and JPEG-LS, of JPEG 2000, and of that in a JP2 file; and the last of them all.

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"tilerun/internal/clip"
 	"tilerun/internal/kernel"
 	"tilerun/internal/pool"
+	"tilerun/io/internal/clip"
 )
 
 // chroma holds the weights of Cb and Cr in red, green and blue (ITU-R BT.601).

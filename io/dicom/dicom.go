@@ -9,8 +9,8 @@ import (
 	"io"
 	"os"
 
-	"tilerun/internal/clip"
 	"tilerun/internal/raster"
+	"tilerun/io/internal/clip"
 )
 
 // File holds a file's decoded frames on scratch storage. Its frames may be read concurrently.

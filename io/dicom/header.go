@@ -8,7 +8,7 @@ import (
 	"math"
 	"slices"
 
-	"tilerun/internal/clip"
+	"tilerun/io/internal/clip"
 )
 
 // header is what a walk over the file's elements finds.

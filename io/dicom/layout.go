@@ -5,8 +5,8 @@ import (
 	"fmt"
 	"strings"
 
-	"tilerun/internal/clip"
 	"tilerun/internal/raster"
+	"tilerun/io/internal/clip"
 )
 
 // sampleType is that of samples which take so many bytes, of which they use the lowest precision bits.

@@ -7,7 +7,7 @@ import (
 	"io"
 	"strings"
 
-	"tilerun/internal/clip"
+	"tilerun/io/internal/clip"
 )
 
 // chunkBytes are rearranged at a time. It is a multiple of every group that is: a word, a pair of pixels.

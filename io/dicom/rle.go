@@ -6,7 +6,7 @@ import (
 	"fmt"
 	"io"
 
-	"tilerun/internal/clip"
+	"tilerun/io/internal/clip"
 )
 
 const rleSyntax = "1.2.840.10008.1.2.5"

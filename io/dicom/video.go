@@ -3,9 +3,9 @@ package dicom
 import (
 	"regexp"
 
-	"tilerun/internal/clip"
 	"tilerun/internal/scratch"
-	"tilerun/internal/video"
+	"tilerun/io/internal/clip"
+	"tilerun/io/internal/video"
 )
 
 // videoSyntax matches those of MPEG-2, H.264 and HEVC.

@@ -15,7 +15,7 @@ import (
 	"unsafe"
 
 	"tilerun/internal/kernel"
-	"tilerun/internal/location"
+	"tilerun/internal/message"
 	"tilerun/internal/pool"
 	"tilerun/internal/raster"
 )
@@ -153,7 +153,7 @@ func (d *Dataset) Read(band int, r image.Rectangle, dst []float32) error {
 	if err := d.bands[band].read(r, dst[:r.Dx()*r.Dy()]); err != nil {
 		forget(d.name)
 		if member := d.memberOf(band); member != "" {
-			err = location.About(member, err)
+			err = message.About(member, err)
 		}
 		return fmt.Errorf("cannot read the pixels at column %d, row %d: %w; if the file is damaged, get a fresh copy",
 			r.Min.X, r.Min.Y, err)

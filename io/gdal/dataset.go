@@ -12,8 +12,8 @@ import (
 	"slices"
 	"unsafe"
 
-	"tilerun/internal/location"
 	"tilerun/internal/raster"
+	"tilerun/io/internal/location"
 )
 
 // Dataset is an open raster. It is a raster.Reader whose bands are the file's

@@ -44,7 +44,7 @@ import (
 	"sync"
 	"unsafe"
 
-	"tilerun/internal/location"
+	"tilerun/internal/message"
 )
 
 // defaults apply unless the environment sets the same option.
@@ -82,12 +82,12 @@ func guard(calls func() (ok bool)) error {
 	defer runtime.UnlockOSThread()
 	C.beginGuard()
 	ok := calls()
-	message := C.GoString(C.endGuard())
+	said := C.GoString(C.endGuard())
 	if ok {
 		return nil
 	}
-	message = strings.TrimRight(strings.Join(strings.Fields(location.Redact(message)), " "), ".")
-	return errors.New(cmp.Or(message, "GDAL gave no reason"))
+	said = strings.TrimRight(strings.Join(strings.Fields(message.Redact(said)), " "), ".")
+	return errors.New(cmp.Or(said, "GDAL gave no reason"))
 }
 
 // quietly runs calls into GDAL whose complaints do not matter.

@@ -13,12 +13,11 @@ import (
 	"errors"
 	"io"
 	"runtime/cgo"
-	"slices"
 	"strings"
 	"syscall"
 	"unsafe"
 
-	"tilerun/internal/bucket"
+	"tilerun/io/internal/bucket"
 )
 
 // GDAL reads buckets through package bucket, by the functions that this file exports to mount.c.
@@ -51,7 +50,7 @@ func bucketStat(handle C.uintptr_t, prefix, rest *C.char) (mode C.int, size, mod
 	w, name := watchOf(handle), C.GoString(prefix)+C.GoString(rest)
 	var entry bucket.Entry
 	found := !w.guessAbsent(name) && w.try(name, func() (err error) {
-		entry, err = bucket.Stat(w.ctx, name)
+		entry, err = w.session().Stat(w.ctx, name)
 		return err
 	})
 	switch {
@@ -67,8 +66,7 @@ func bucketStat(handle C.uintptr_t, prefix, rest *C.char) (mode C.int, size, mod
 func bucketList(handle C.uintptr_t, prefix, rest *C.char) (list **C.char) {
 	w, folder := watchOf(handle), C.GoString(prefix)+C.GoString(rest)
 	w.try(folder, func() error {
-		names, err := bucket.List(w.ctx, folder, false)
-		names = slices.Clone(names)
+		names, err := w.session().List(w.ctx, folder, false)
 		for i, name := range names {
 			names[i] = strings.TrimSuffix(name, "/")
 		}
@@ -81,15 +79,19 @@ func bucketList(handle C.uintptr_t, prefix, rest *C.char) (list **C.char) {
 type mounted struct {
 	*bucket.File
 	name string
+	own  *bucket.Session // if it was opened outside any job
 }
 
 //export bucketOpen
 func bucketOpen(handle C.uintptr_t, prefix, rest *C.char) (file C.uintptr_t, size int64) {
 	w, name := watchOf(handle), C.GoString(prefix)+C.GoString(rest)
-	w.try(name, func() error {
-		f, err := bucket.Open(w.ctx, name)
-		if err == nil {
-			file, size, w.opened = C.uintptr_t(cgo.NewHandle(mounted{f, name})), f.Size(), name
+	w.try(name, func() (err error) {
+		f, session := mounted{name: name}, w.session()
+		if w.Session == nil {
+			f.own = session
+		}
+		if f.File, err = session.Open(w.ctx, name); err == nil {
+			file, size, w.opened = C.uintptr_t(cgo.NewHandle(f)), f.Size(), name
 		}
 		return err
 	})
@@ -111,6 +113,10 @@ func bucketRead(handle, file C.uintptr_t, into *byte, size C.size_t, at int64) (
 
 //export bucketClose
 func bucketClose(file C.uintptr_t) {
-	cgo.Handle(file).Value().(mounted).Close()
+	f := cgo.Handle(file).Value().(mounted)
+	f.Close()
+	if f.own != nil {
+		f.own.Close()
+	}
 	cgo.Handle(file).Delete()
 }

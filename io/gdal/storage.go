@@ -12,8 +12,9 @@ import (
 	"slices"
 	"strings"
 
-	"tilerun/internal/location"
+	"tilerun/internal/message"
 	"tilerun/internal/raster"
+	"tilerun/io/internal/location"
 )
 
 // checkedByDriver matches the files whose drivers notice that they are cut short.
@@ -47,7 +48,7 @@ func (d *Dataset) inspect() error {
 		err = member.checkLength()
 		_ = member.Close()
 		if err != nil {
-			return fmt.Errorf("%s: %w", location.Redact(name), err)
+			return fmt.Errorf("%s: %w", message.Redact(name), err)
 		}
 	}
 	d.storage.Remote = slices.ContainsFunc(files, location.IsRemote)

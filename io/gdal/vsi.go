@@ -33,8 +33,8 @@ import (
 	"strings"
 	"unsafe"
 
-	"tilerun/internal/bucket"
-	"tilerun/internal/location"
+	"tilerun/io/internal/bucket"
+	"tilerun/io/internal/location"
 )
 
 // Entry describes a file or folder in one of GDAL's virtual file systems.
@@ -43,6 +43,9 @@ type Entry struct {
 	Modified int64
 	Folder   bool
 }
+
+// alone is the session of a single request.
+func alone() *bucket.Session { return bucket.NewSession(context.Background()) }
 
 // forget drops what GDAL remembers of a remote file, such as that it is missing.
 func forget(name string) {
@@ -55,7 +58,7 @@ func forget(name string) {
 func Stat(name string) (e Entry, err error) {
 	name = location.GDAL(name)
 	if location.IsBucket(name) {
-		entry, err := bucket.Stat(context.Background(), name)
+		entry, err := alone().Stat(context.Background(), name)
 		return Entry{entry.Size, entry.Modified, err == nil && entry.Folder()}, err
 	}
 	forget(name)
@@ -93,7 +96,7 @@ func statCached(name string) (e Entry, err error) {
 // ETag returns the server's fingerprint of a remote file, if it gives one.
 func ETag(name string) (tag string) {
 	if location.IsBucket(name) {
-		entry, _ := bucket.Stat(context.Background(), location.GDAL(name))
+		entry, _ := alone().Stat(context.Background(), location.GDAL(name))
 		return entry.ETag
 	}
 	quietly(func() {
@@ -121,7 +124,7 @@ func List(dir string) (names []string) {
 // Remove deletes a file.
 func Remove(name string) error {
 	if location.IsBucket(name) {
-		return bucket.Delete(context.Background(), location.GDAL(name))
+		return alone().Delete(context.Background(), location.GDAL(name))
 	}
 	return guard(func() bool { return C.VSIUnlink(text(location.GDAL(name))) == 0 })
 }
@@ -193,7 +196,8 @@ func (u upload) Write(b []byte) (int, error) {
 // Upload writes an object from front to back. In a bucket it appears whole, or not at all.
 func Upload(name string, write func(io.Writer) error) error {
 	if location.IsBucket(name) {
-		_, err := bucket.Put(context.Background(), bucket.Upload{Name: location.GDAL(name), Write: write, Replace: true})
+		object := bucket.Upload{Name: location.GDAL(name), Write: write, Replace: true}
+		_, err := alone().Put(context.Background(), object)
 		return err
 	}
 	handle, err := openHandle(name, "wb")

@@ -14,20 +14,31 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
-	"tilerun/internal/bucket"
+	"tilerun/io/internal/bucket"
 )
+
+// Mount lets GDAL reach buckets through a job's session. With none, nothing is remembered from one request to the next.
+type Mount struct{ Session *bucket.Session }
+
+// Watch is Mount.Watch without a session.
+func Watch(ctx context.Context, calls func() error) error { return Mount{}.Watch(ctx, calls) }
+
+// WatchOpen is Mount.WatchOpen without a session.
+func WatchOpen(ctx context.Context, calls func() error) error { return Mount{}.WatchOpen(ctx, calls) }
 
 // Watch runs calls into this package that may reach a bucket. If a request fails
 // meanwhile, its *fs.PathError is the result, whatever the calls return: GDAL
 // takes a sidecar that it cannot read for one that is not there.
-func Watch(ctx context.Context, calls func() error) error { return (&watch{ctx: ctx}).run(calls) }
+func (m Mount) Watch(ctx context.Context, calls func() error) error {
+	return (&watch{Mount: m, ctx: ctx}).run(calls)
+}
 
 // WatchOpen is Watch for calls that open a dataset, and that can be repeated.
 //
 // Drivers ask for a dozen sidecars by names of their own, one after another. So a first run only
 // collects the names that are not yet known. If there are any, they are looked up side by side for a second.
-func WatchOpen(ctx context.Context, calls func() error) error {
-	first := &watch{ctx: ctx, guessed: map[string][]string{}}
+func (m Mount) WatchOpen(ctx context.Context, calls func() error) error {
+	first := &watch{Mount: m, ctx: ctx, guessed: map[string][]string{}}
 	if err := first.run(calls); first.failure != nil || len(first.guessed) == 0 {
 		return err
 	}
@@ -36,7 +47,7 @@ func WatchOpen(ctx context.Context, calls func() error) error {
 	for _, names := range first.guessed {
 		group.Go(func() error {
 			for _, name := range names {
-				if _, err := bucket.Stat(ctx, name); err != nil && !isAbsence(err) {
+				if _, err := first.session().Stat(ctx, name); err != nil && !isAbsence(err) {
 					return &fs.PathError{Op: "read", Path: name, Err: err}
 				}
 			}
@@ -46,11 +57,12 @@ func WatchOpen(ctx context.Context, calls func() error) error {
 	if err := group.Wait(); err != nil {
 		return err
 	}
-	return Watch(ctx, calls)
+	return m.Watch(ctx, calls)
 }
 
 // watch belongs to one thread.
 type watch struct {
+	Mount
 	ctx     context.Context
 	guessed map[string][]string // by stem; nil unless guessing
 	failure error
@@ -63,6 +75,13 @@ func watchOf(handle C.uintptr_t) *watch {
 		return &watch{ctx: context.Background()}
 	}
 	return cgo.Handle(handle).Value().(*watch)
+}
+
+func (w *watch) session() *bucket.Session {
+	if w.Session == nil {
+		return bucket.NewSession(w.ctx)
+	}
+	return w.Session
 }
 
 func (w *watch) run(calls func() error) error {
@@ -83,7 +102,7 @@ func (w *watch) run(calls func() error) error {
 }
 
 func (w *watch) guessAbsent(name string) bool {
-	if w.guessed == nil || bucket.Known(w.ctx, name) {
+	if w.guessed == nil || w.session().Known(name) {
 		return false
 	}
 	stem := bucket.Stem(name)

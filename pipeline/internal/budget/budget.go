@@ -4,6 +4,7 @@ package budget
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"runtime"
 	"runtime/debug"
 	"sync"
@@ -125,4 +126,21 @@ func (b *Budget) Work(ctx context.Context, timer Timer, stage string) Work {
 		// A solver that is cancelled returns an unfinished result.
 		return cmp.Or(step(), ctx.Err())
 	}
+}
+
+// Do runs a step when there is a CPU for it, and so much memory outside Go's heap, as for a child process.
+// The caller must hold no CPU and, unless bytes is 0, no room: it could wait for itself.
+func (b *Budget) Do(ctx context.Context, doing string, bytes int64, step func() error) error {
+	if bytes > b.Available() {
+		return fmt.Errorf("%s it needs %d MiB of memory and may use %d; raise --memory",
+			doing, Total(bytes)/MiB+1, b.Memory/MiB)
+	}
+	if bytes > 0 {
+		room, err := b.Reserve(ctx, Footprint{Fixed: bytes, Foreign: bytes}, 1)
+		if err != nil {
+			return err
+		}
+		defer room.Release()
+	}
+	return b.Work(ctx, nil, doing)(step)
 }

@@ -50,9 +50,11 @@ type Room struct {
 func (b *Budget) Fit(f Footprint, tiles int) (Room, error) {
 	stack := max(1, f.Stack)
 	if least := f.Bytes(stack, 1); least > b.Available() {
-		short := fmt.Sprintf("the job needs %d MiB of memory and may use %d; raise --memory", Total(least)/MiB+1, b.Memory/MiB)
+		short := fmt.Sprintf("the job needs %d MiB of memory and may use %d; raise --memory",
+			Total(least)/MiB+1, b.Memory/MiB)
 		if f.Foreign > least/2 {
-			return Room{}, fmt.Errorf("its blocks are so large that %s, or convert it with gdal_translate -co TILED=YES -co INTERLEAVE=BAND", short)
+			return Room{}, fmt.Errorf("its blocks are so large that %s, "+
+				"or convert it with gdal_translate -co TILED=YES -co INTERLEAVE=BAND", short)
 		}
 		return Room{}, fmt.Errorf("%s, or use a smaller --tile or --halo", short)
 	}
@@ -60,7 +62,8 @@ func (b *Budget) Fit(f Footprint, tiles int) (Room, error) {
 	r := Room{Budget: b, Lanes: min((b.Workers+1)*stack, max(stack, tiles)), foreign: f.Foreign}
 	for ; ; r.Lanes-- {
 		r.Busy = min(r.Lanes-stack+1, b.Workers)
-		if r.Bytes = f.Bytes(r.Lanes, r.Busy); r.Bytes <= b.Available() {
+		r.Bytes = f.Bytes(r.Lanes, r.Busy)
+		if r.Bytes <= b.Available() {
 			break
 		}
 	}
@@ -73,12 +76,16 @@ func (b *Budget) Fit(f Footprint, tiles int) (Room, error) {
 
 // addReaders spends up to half of the spare memory on readers. If there are several, each has a handle of its own.
 func (r *Room) addReaders(src *source.Source) {
-	if r.Readers = 1; src == nil {
+	r.Readers = 1
+	if src == nil {
 		return
 	}
 	foreign := src.Storage().Bytes + foreignPerCached*src.CacheBytes()
-	if n := min(int64(src.Readers(r.Workers)), (r.Available()-r.Bytes+src.Bytes())/2/(foreign+src.Bytes())); n > 1 {
-		r.Readers, r.Bytes, r.foreign = int(n), r.Bytes+n*foreign+(n-1)*src.Bytes(), r.foreign+n*foreign
+	affordable := (r.Available() - r.Bytes + src.Bytes()) / 2 / (foreign + src.Bytes())
+	if n := min(int64(src.Readers(r.Workers)), affordable); n > 1 {
+		r.Readers = int(n)
+		r.Bytes += n*foreign + (n-1)*src.Bytes()
+		r.foreign += n * foreign
 	}
 }
 
@@ -100,7 +107,14 @@ func (b *Budget) Reserve(ctx context.Context, f Footprint, tiles int) (Room, err
 }
 
 // Release gives a reserved room back.
-func (r Room) Release() {
+func (r *Room) Release() {
 	r.addForeign(-r.foreign)
 	r.free.Release(r.Bytes)
+}
+
+// Split takes up to so many bytes out of a reserved room, to be released apart from it.
+func (r *Room) Split(bytes int64) *Room {
+	part := &Room{Budget: r.Budget, Bytes: min(r.Bytes, bytes)}
+	r.Bytes -= part.Bytes
+	return part
 }

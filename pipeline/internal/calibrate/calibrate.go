@@ -11,8 +11,8 @@ import (
 	"tilerun/internal/measure"
 	"tilerun/internal/raster"
 	"tilerun/pipeline/internal/budget"
-	"tilerun/pipeline/internal/input"
 	"tilerun/pipeline/internal/plan"
+	"tilerun/pipeline/internal/scene"
 	"tilerun/pipeline/internal/source"
 )
 
@@ -21,8 +21,7 @@ const calibrationBytes = 32 * budget.MiB
 
 // Planner plans the scenes of one input, concurrently.
 type Planner struct {
-	*input.Opened
-	budget *budget.Budget
+	*scene.Input
 
 	clip struct {
 		sync.Mutex
@@ -30,31 +29,28 @@ type Planner struct {
 	}
 }
 
-// NewPlanner returns a planner that works within a budget.
-func NewPlanner(in *input.Opened, b *budget.Budget) *Planner { return &Planner{Opened: in, budget: b} }
+// NewPlanner returns a planner for an input's scenes.
+func NewPlanner(in *scene.Input) *Planner { return &Planner{Input: in} }
 
-// Plan lends a scene's plan and source.
-func (o *Planner) Plan(ctx context.Context, part int, t budget.Timer, use func(*plan.Plan, *source.Source) error) error {
-	return o.Read(part, func(src *source.Source) error {
-		c, err := o.calibration(ctx, part, src, t)
-		if err != nil {
-			return err
-		}
-		o.Notify(part, src.Info())
-		p := &plan.Plan{Origin: o.Origin(part), Scene: src.Info(), Calibration: *c}
-		p.Grid = gridFor(o.budget, *p, src)
-		if _, decomposer := p.Request.Methods(); decomposer.On("round") {
-			if err := o.findLevels(ctx, p, src, t); err != nil {
-				return err
-			}
-		}
-		return use(p, src)
-	})
+// Plan makes every choice for the input's nth scene, whose source is src.
+func (o *Planner) Plan(ctx context.Context, n int, src *source.Source, t budget.Timer) (*plan.Plan, error) {
+	c, err := o.calibration(ctx, n, src, t)
+	if err != nil {
+		return nil, err
+	}
+	o.Notify(n, src.Info())
+	p := &plan.Plan{Origin: o.Origin(n), Scene: src.Info(), Calibration: *c}
+	p.Grid = gridFor(o.Budget, *p, src)
+	if _, decomposer := p.Request.Methods(); decomposer.On("round") {
+		err = o.findLevels(ctx, p, src, t)
+	}
+	return p, err
 }
 
 // findLevels reads the whole scene: a sample could miss a value.
 func (o *Planner) findLevels(ctx context.Context, p *plan.Plan, src *source.Source, t budget.Timer) error {
-	room, err := o.budget.Reserve(ctx, budget.Footprint{Fixed: source.LevelBytes(len(p.Bands)), Shelf: 4 * p.Scene.Samples()}.Reading(src), 1)
+	need := budget.Footprint{Fixed: source.LevelBytes(len(p.Bands)), Shelf: 4 * p.Scene.Samples()}
+	room, err := o.Budget.Reserve(ctx, need.Reading(src), 1)
 	if err != nil {
 		return err
 	}
@@ -64,43 +60,47 @@ func (o *Planner) findLevels(ctx context.Context, p *plan.Plan, src *source.Sour
 }
 
 // calibration is shared by the frames of a clip, so that its layers do not flicker.
-func (o *Planner) calibration(ctx context.Context, part int, src *source.Source, t budget.Timer) (_ *plan.Calibration, err error) {
-	if !o.IsClip || len(o.Parts) == 1 {
-		return o.calibrate(ctx, src, []int{part}, t)
+func (o *Planner) calibration(ctx context.Context, n int, src *source.Source,
+	t budget.Timer) (_ *plan.Calibration, err error) {
+	if !o.IsClip || len(o.Scenes) == 1 {
+		return o.calibrate(ctx, src, []int{n}, t)
 	}
 	o.clip.Lock()
 	defer o.clip.Unlock()
 	if o.clip.Calibration == nil {
-		n := len(o.Parts)
-		o.clip.Calibration, err = o.calibrate(ctx, src, slices.Compact([]int{n / 8, 3 * n / 8, 5 * n / 8, 7 * n / 8}), t)
+		all := len(o.Scenes)
+		spread := slices.Compact([]int{all / 8, 3 * all / 8, 5 * all / 8, 7 * all / 8})
+		o.clip.Calibration, err = o.calibrate(ctx, src, spread, t)
 	}
 	return o.clip.Calibration, err
 }
 
-// calibrate samples the listed parts. src is one of them, or like them.
-func (o *Planner) calibrate(ctx context.Context, src *source.Source, parts []int, t budget.Timer) (*plan.Calibration, error) {
+// calibrate samples the listed scenes. src is one of them, or like them.
+func (o *Planner) calibrate(ctx context.Context, src *source.Source, scenes []int,
+	t budget.Timer) (*plan.Calibration, error) {
 	info := src.Info()
 	need := budget.Footprint{Worker: calibrationBytes, Shelf: 4 * min(info.Samples(), int64(len(info.Bands))<<20)}
 	if cropSide(o.Request, info, len(info.Bands)) > 0 {
 		need.Fixed = 12 * min(info.Samples(), cropPixels) // the crops, their blocks and a component
 	}
-	room, err := o.budget.Reserve(ctx, need.Reading(src), len(info.Bands))
+	room, err := o.Budget.Reserve(ctx, need.Reading(src), len(info.Bands))
 	if err != nil {
 		return nil, err
 	}
 	defer room.Release()
 	sample := source.NewSample(len(info.Bands), room.Shelf)
 	defer sample.Close()
-	screen := o.newScreen(parts[0], info)
+	screen := o.newScreen(scenes[0], info)
 	sample.Watch = screen.see
-	draw := func(src *source.Source) error { return sample.Add(src, room.Means(ctx, t, "calibrate")) }
-	for _, part := range parts {
-		if len(parts) == 1 {
-			err = draw(src) // which then remembers what it decoded
-		} else {
-			err = o.Read(part, draw)
+	for _, n := range scenes {
+		from := src // which then remembers what it decoded
+		if len(scenes) > 1 {
+			if from, err = o.Source(n); err != nil {
+				return nil, err
+			}
+			defer from.Close()
 		}
-		if err != nil {
+		if err := sample.Add(from, room.Means(ctx, t, "calibrate")); err != nil {
 			return nil, err
 		}
 	}
@@ -121,8 +121,8 @@ func (o *Planner) calibrate(ctx context.Context, src *source.Source, parts []int
 }
 
 // calibrateBatch adds a run of bands to c, with the groups among them.
-func (o *Planner) calibrateBatch(ctx context.Context, c *plan.Calibration, scene raster.Info, batch []int, room budget.Room, t budget.Timer,
-	windowsOf func(band int) ([]measure.Image, error)) error {
+func (o *Planner) calibrateBatch(ctx context.Context, c *plan.Calibration, scene raster.Info, batch []int,
+	room budget.Room, t budget.Timer, windowsOf func(band int) ([]measure.Image, error)) error {
 	bands := make([]band, len(batch))
 	group, bandCtx := errgroup.WithContext(ctx)
 	group.SetLimit(room.Busy)

@@ -14,7 +14,8 @@ import (
 
 func gridFor(b *budget.Budget, p plan.Plan, src *source.Source) tiling.Grid {
 	denoiser, _ := p.Request.Methods()
-	return Grid(b, p.Scene, p.Request, p.Halo(), denoise.Methods.Find(denoiser.Method).Extent, func(grid tiling.Grid) budget.Footprint {
+	extent := denoise.Methods.Find(denoiser.Method).Extent
+	return Grid(b, p.Scene, p.Request, p.Halo(), extent, func(grid tiling.Grid) budget.Footprint {
 		p.Grid = grid
 		return p.Solving().Reading(src)
 	})
@@ -23,7 +24,8 @@ func gridFor(b *budget.Budget, p plan.Plan, src *source.Source) tiling.Grid {
 // Grid fills in what the request leaves out. extent is a method's wish, or
 // 0. It never looks at the worker count, since the tile size shows in the last
 // bits of the pixels.
-func Grid(b *budget.Budget, info raster.Info, r request.Request, halo, extent int, need func(tiling.Grid) budget.Footprint) tiling.Grid {
+func Grid(b *budget.Budget, info raster.Info, r request.Request, halo, extent int,
+	need func(tiling.Grid) budget.Footprint) tiling.Grid {
 	g := tiling.Grid{Width: info.Width, Height: info.Height, Tile: r.Tile, Halo: min(halo, request.MostHalo)}
 	if r.Halo != nil {
 		g.Halo = *r.Halo

@@ -16,14 +16,14 @@ import (
 // screen keeps fill out of a scene's sample, and collects the doubts about its values.
 type screen struct {
 	*Planner
-	part   int
+	number int // of the scene in its input
 	scene  raster.Info
 	finder *fill.Finder
 	coarse []string // by band
 }
 
-func (o *Planner) newScreen(part int, scene raster.Info) *screen {
-	return &screen{o, part, scene, fill.NewFinder(scene), make([]string, len(scene.Bands))}
+func (o *Planner) newScreen(n int, scene raster.Info) *screen {
+	return &screen{o, n, scene, fill.NewFinder(scene), make([]string, len(scene.Bands))}
 }
 
 func (s *screen) see(t *tiling.Tile) {
@@ -51,7 +51,8 @@ func (s *screen) warnings(ctx context.Context) ([]string, error) {
 	if s.IsClip || s.Request.Nodata == "none" {
 		return all, nil
 	}
-	warning, err := s.finder.Warning(func(band int, at image.Point) (float64, error) { return s.Stored(ctx, s.part, band, at) })
+	stored := func(band int, at image.Point) (float64, error) { return s.Stored(ctx, s.number, band, at) }
+	warning, err := s.finder.Warning(stored)
 	if warning != "" {
 		all = append(all, warning)
 	}

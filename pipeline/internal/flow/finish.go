@@ -23,13 +23,14 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 	return func(block *tiling.Tile) {
 		band, planes := &p.Bands[block.Band], block.Planes
 		var b BandTally
-		if p.Request.Format != "" {
+		if p.Format().OnlyIntegers() {
 			kernel.Blank(planes[tiling.Input], kernel.NaN, kernel.NaN)
 			// Digests are summed, so each is scrambled with its place: bands that swap blocks must differ.
 			sum := crc32.ChecksumIEEE(pool.Bytes(planes[tiling.Input]))
 			b.Digest = rand.NewPCG(uint64(sum), uint64(block.Index)).Uint64()
 		}
-		kernel.Settle(planes[tiling.Input], planes[tiling.Noise], planes[tiling.Texture], float32(band.Step), float32(1/band.Step))
+		kernel.Settle(planes[tiling.Input], planes[tiling.Noise], planes[tiling.Texture],
+			float32(band.Step), float32(1/band.Step))
 		if p.Levels != nil {
 			stitch.Snap(planes[tiling.Input], planes[tiling.Texture], p.Levels[block.Band])
 		}
@@ -40,9 +41,10 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 			b.Planes[plane].Add(pixels)
 		}
 		if slices.Contains(p.Request.Layers, request.LayerNames[request.Denoised]) {
-			pixels := denoised(block)
-			b.Planes[request.Denoised].Add(pixels)
-			pool.Put(pixels)
+			_ = Lend(block, request.Denoised, func(pixels []float32) error {
+				b.Planes[request.Denoised].Add(pixels)
+				return nil
+			})
 		}
 		if slices.Contains(band.Probes, [2]int{block.Bounds.Min.X, block.Bounds.Min.Y}) {
 			layer := func(plane int) measure.Image { return measure.Image{Bounds: block.Bounds, Pix: planes[plane]} }
@@ -53,14 +55,16 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 	}
 }
 
-// round makes the cartoon and the denoised layer valid values of the input's type. Texture and noise take up the differences.
+// round makes the cartoon and the denoised layer valid values of the input's type.
+// Texture and noise take up the differences.
 func round(planes [][]float32, valid raster.Integers) {
 	cartoon, texture, noise := planes[tiling.Input], planes[tiling.Texture], planes[tiling.Noise]
 	for i := range cartoon {
 		c := float64(cartoon[i])
 		d := c + float64(texture[i])
 		input := math.RoundToEven(d + float64(noise[i]))
-		cartoon[i], d = float32(valid.Nearest(c)), float64(float32(valid.Nearest(d)))
+		cartoon[i] = float32(valid.Nearest(c))
+		d = float64(float32(valid.Nearest(d)))
 		texture[i], noise[i] = float32(d-float64(cartoon[i])), float32(input-d)
 	}
 	for _, smooth := range planes[tiling.Smooth:] {
@@ -70,17 +74,9 @@ func round(planes [][]float32, valid raster.Integers) {
 	}
 }
 
-// denoised returns a plane from the pool.
-func denoised(layers *tiling.Tile) []float32 {
-	sum := pool.Get(len(layers.Planes[tiling.Input]))
-	kernel.Mix(sum, 1, layers.Planes[tiling.Input], 1, layers.Planes[tiling.Texture])
-	kernel.Blank(sum, kernel.NaN, kernel.NaN)
-	return sum
-}
-
 // Relative returns the noise or texture of finished layers. On a logarithmic
 // scale it is a ratio to the layers beneath, since it grows with them.
-func Relative(scale working.Scale, layers *tiling.Tile, plane int) measure.Image {
+func Relative(scale working.Range, layers *tiling.Tile, plane int) measure.Image {
 	m := measure.Image{Bounds: layers.Bounds, Pix: layers.Planes[plane]}
 	if !scale.IsLog() {
 		return m

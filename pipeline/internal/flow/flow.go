@@ -11,22 +11,29 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"tilerun/pipeline/internal/budget"
+	"tilerun/pipeline/internal/source"
 	"tilerun/tiling"
 )
 
 // A Feed hands each of its tiles to emit, which blocks while the flow is full.
 type Feed func(ctx context.Context, emit func(*tiling.Tile) error) error
 
-// A Stack is some bands of one tile.
-type Stack = []*tiling.Tile
+// From feeds the listed tiles of a scene.
+func From(src *source.Source, grid tiling.Grid, tiles []int, room budget.Room, timer budget.Timer) Feed {
+	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
+		return src.Gather(grid, tiles, room.Means(ctx, timer, "read"), emit)
+	}
+}
 
 // A Stage works on tiles in place.
 type Stage struct {
 	Name string
 	Do   func(context.Context, Stack) error
-	// Groups lists the bands that come to Do together, in that order. Any other
-	// band comes alone. Only a flow's first stage may have groups.
+	// Groups lists the bands that come to Do together, in that order. Any other band comes alone.
 	Groups [][]int
+	// Neighbours is how many frames before and after its own come with a tile. They are as the feed gave them.
+	// The feed must give as many as any stage asks for, with empty tiles for those beyond a clip's ends.
+	Neighbours int
 }
 
 // Each returns a stage that takes one band of a tile at a time.
@@ -42,10 +49,10 @@ func Run(ctx context.Context, room budget.Room, timer budget.Timer, from Feed, s
 	lanes, busy := semaphore.NewWeighted(int64(room.Lanes)), make(chan struct{}, room.Busy)
 
 	// Each channel has room for every tile under way, so only the feed ever blocks on a send.
-	first := make(chan Stack, room.Lanes)
+	first, bundles := make(chan Stack, room.Lanes), bundlingFor(stages)
 	group.Go(func() error {
 		defer close(first)
-		return stacked(ctx, from, stages[0].Groups, room.Stacks, func(s Stack) error {
+		return bundles.gather(ctx, from, room.Stacks, func(s Stack) error {
 			err := lanes.Acquire(ctx, int64(len(s)))
 			if err == nil {
 				first <- s
@@ -55,13 +62,13 @@ func Run(ctx context.Context, room budget.Room, timer budget.Timer, from Feed, s
 	})
 
 	next := first
-	for _, stage := range stages {
+	for i, stage := range stages {
 		in, out, work := next, make(chan Stack, room.Lanes), room.Work(ctx, timer, stage.Name)
 		next = out
-		serve(group, room.Busy, in, out, func(s Stack) error {
+		serve(group, room.Busy, in, out, i >= bundles.until, func(bundle Stack) error {
 			busy <- struct{}{}
 			defer func() { <-busy }()
-			return work(func() error { return stage.Do(ctx, s) })
+			return work(func() error { return stage.apply(ctx, bundle) })
 		})
 	}
 	for s := range next {
@@ -71,8 +78,17 @@ func Run(ctx context.Context, room budget.Room, timer budget.Timer, from Feed, s
 	return group.Wait()
 }
 
-// serve starts n goroutines that pass on what they have worked on, band by band, and closes out after them.
-func serve(group *errgroup.Group, n int, in <-chan Stack, out chan<- Stack, do func(Stack) error) {
+func (s Stage) apply(ctx context.Context, bundle Stack) error {
+	for _, stack := range s.stacks(bundle) {
+		if err := s.Do(ctx, stack); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// serve starts n goroutines that pass on what they have worked on, whole or apart, and closes out after them.
+func serve(group *errgroup.Group, n int, in <-chan Stack, out chan<- Stack, apart bool, do func(Stack) error) {
 	var serving atomic.Int64
 	serving.Store(int64(n))
 	for range n {
@@ -86,8 +102,12 @@ func serve(group *errgroup.Group, n int, in <-chan Stack, out chan<- Stack, do f
 				if err := do(s); err != nil {
 					return err
 				}
-				for band := range slices.Chunk(s, 1) {
-					out <- band
+				size := len(s)
+				if apart {
+					size = 1
+				}
+				for piece := range slices.Chunk(s, size) {
+					out <- piece
 				}
 			}
 			return nil
@@ -97,6 +117,9 @@ func serve(group *errgroup.Group, n int, in <-chan Stack, out chan<- Stack, do f
 
 // Progress adds a fraction of some task to the work done.
 type Progress func(fraction float64)
+
+// Unreported is the progress of a task that nobody follows.
+func Unreported(float64) {}
 
 // Part is the progress of one of n equal parts of the task.
 func (p Progress) Part(n int) Progress { return func(fraction float64) { p(fraction / float64(n)) } }

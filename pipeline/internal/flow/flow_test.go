@@ -1,10 +1,14 @@
 package flow
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"image"
 	"runtime"
+	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -89,4 +93,56 @@ func TestAGroupsBandsMeetWhateverTheirOrder(t *testing.T) {
 		return nil
 	})))
 	testkit.Near(t, "the tiles that came through", float64(seen.Load()), tiles*bands, 0)
+}
+
+// Each stage notes its stacks. They must be as it asked, whatever the others ask.
+func TestAnyStageGetsTheBandsAndFramesThatItAsksFor(t *testing.T) {
+	const tiles, bands, frames = 7, 5, 5
+	shuffled := func(_ context.Context, emit func(*tiling.Tile) error) (err error) {
+		for _, n := range testkit.Rand().Perm(tiles * bands * frames) {
+			err = cmp.Or(err, emit(&tiling.Tile{Index: n / frames / bands, Band: n / frames % bands, Frame: n%frames - 2}))
+		}
+		return err
+	}
+	cases := []struct {
+		groups     [][]int
+		neighbours int
+		want       string // band/frame
+	}{
+		{nil, 0, "0/0; 1/0; 2/0; 3/0; 4/0"},
+		{[][]int{{1, 0}}, 1, "1/-1 0/-1 1/0 0/0 1/1 0/1; 2/-1 2/0 2/1; 3/-1 3/0 3/1; 4/-1 4/0 4/1"},
+		{nil, 0, "0/0; 1/0; 2/0; 3/0; 4/0"},
+		{[][]int{{0, 1, 2, 3}}, 0, "0/0 1/0 2/0 3/0; 4/0"},
+		{[][]int{{4, 3}}, 0, "0/0; 1/0; 2/0; 4/0 3/0"},
+		{[][]int{{0, 1, 2, 3, 4}}, 2, ""},
+		{nil, 0, "0/0; 1/0; 2/0; 3/0; 4/0"},
+	}
+	var mu sync.Mutex
+	var stages []Stage
+	seen := map[[2]int][]string{}
+	for i, c := range cases {
+		stages = append(stages, Stage{Groups: c.groups, Neighbours: c.neighbours, Do: func(_ context.Context, s Stack) error {
+			var members []string
+			for _, tile := range s {
+				members = append(members, fmt.Sprint(tile.Band, "/", tile.Frame))
+			}
+			mu.Lock()
+			defer mu.Unlock()
+			seen[[2]int{i, s[0].Index}] = append(seen[[2]int{i, s[0].Index}], strings.Join(members, " "))
+			return nil
+		}})
+	}
+	for frame := -2; frame <= 2; frame++ {
+		cases[5].want += fmt.Sprintf(" 0/%d 1/%[1]d 2/%[1]d 3/%[1]d 4/%[1]d", frame)
+	}
+	testkit.Near(t, "the depth", float64(Depth(stages)), bands*frames, 0)
+	testkit.Check(Run(t.Context(), roomFor(2, Depth(stages)), nil, shuffled, stages...))
+	for i, c := range cases {
+		for index := range tiles {
+			got := strings.Join(slices.Sorted(slices.Values(seen[[2]int{i, index}])), "; ")
+			if got != strings.TrimSpace(c.want) {
+				t.Errorf("stage %d got %q of tile %d", i, got, index)
+			}
+		}
+	}
 }

@@ -3,8 +3,9 @@ package flow
 import (
 	"context"
 
+	"tilerun/internal/kernel"
 	"tilerun/internal/pool"
-	"tilerun/io/cog"
+	"tilerun/io/output"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
 	"tilerun/pipeline/internal/shelf"
@@ -15,21 +16,24 @@ import (
 // Layout says which planes of the stitched blocks are stored, and how. They
 // are numbered as channels: all bands of the first plane, then of the next.
 type Layout struct {
-	Grid        tiling.Grid
-	Bands       int
-	Planes      []int
-	Compression cog.Compression
-	Finish      func(*tiling.Tile)
-	// Packed blocks are only on their way to a file. They are for Unpack, and have no compression.
-	Packed bool
+	Grid   tiling.Grid
+	Bands  int
+	Planes []int
+	Coding output.Coding
+	Finish func(*tiling.Tile)
 	// Classes, if not nil, picks the bands whose values must not be averaged.
 	Classes func(band int) bool
 }
 
 // LayoutOf returns the layout of a plan's layers, which are measured as they are finished.
 func LayoutOf(p *plan.Plan, t *Tally) Layout {
-	l := Layout{Grid: p.Grid, Bands: len(p.Bands), Compression: p.Request.Compress, Finish: Finisher(p, t), Packed: p.Request.Rounds(p.Scene),
-		Classes: func(band int) bool { return p.Scene.Bands[band].Classes }}
+	l := Layout{
+		Grid:    p.Grid,
+		Bands:   len(p.Bands),
+		Coding:  p.Format().Coding(p.Request.Compress, p.Request.Rounds(p.Scene)),
+		Finish:  Finisher(p, t),
+		Classes: func(band int) bool { return p.Scene.Bands[band].Classes },
+	}
 	for _, layer := range p.Request.Layers {
 		l.Planes = append(l.Planes, request.PlaneOf(layer))
 	}
@@ -42,45 +46,53 @@ func (l Layout) Levels() tiling.Pyramid { return tiling.NewPyramid(l.Grid.Width,
 // Channels counts the bands of all the stored planes.
 func (l Layout) Channels() int { return l.Bands * len(l.Planes) }
 
-// Encode lends one plane of a finished block to use, as it is stored.
-func (l Layout) Encode(block *tiling.Tile, plane int, use func([]byte) error) error {
-	var pixels []float32
-	if plane == request.Denoised {
-		pixels = denoised(block)
-		defer pool.Put(pixels)
-	} else {
-		pixels = block.Planes[plane]
+// Lend lends one plane of a finished block to use.
+func Lend(block *tiling.Tile, plane int, use func(pixels []float32) error) error {
+	if plane != request.Denoised {
+		return use(block.Planes[plane])
 	}
-	if l.Packed {
-		return pack(pixels, use)
-	}
-	return l.Compression.Encode(pixels, use)
+	sum := pool.Get(len(block.Planes[tiling.Input]))
+	defer pool.Put(sum)
+	kernel.Mix(sum, 1, block.Planes[tiling.Input], 1, block.Planes[tiling.Texture])
+	kernel.Blank(sum, kernel.NaN, kernel.NaN)
+	return use(sum)
 }
 
-// Sink stitches tiles and compresses the blocks.
+// Sink stitches tiles into blocks, and codes them.
 type Sink struct {
-	// Keep borrows each compressed block, under its index and channel.
+	// Keep borrows each coded block, under its index and channel.
 	Keep func(tiling.Key, []byte) error
 	// Pieces holds those of unfinished blocks.
 	Pieces *shelf.Shelf
 
+	layout   Layout
+	tally    *Tally
 	stitcher stitch.Stitcher
 }
 
 // NewSink returns a sink that counts its blocks in t. Close it when done.
 func (l Layout) NewSink(space shelf.Space, t *Tally, keep func(tiling.Key, []byte) error) *Sink {
-	s := &Sink{Keep: keep, Pieces: shelf.New(space)}
-	s.stitcher = stitch.Stitcher{Grid: l.Grid, Levels: l.Levels(), Shelf: s.Pieces, Finish: l.Finish, Classes: l.Classes, Emit: func(block *tiling.Tile) error {
-		t.Merge(&Tally{Blocks: 1})
-		for i := 0; i < len(l.Planes) && !block.Empty(); i++ {
-			key := tiling.Key{Index: block.Index, Band: i*l.Bands + block.Band}
-			if err := l.Encode(block, l.Planes[i], func(data []byte) error { return keep(key, data) }); err != nil {
-				return err
-			}
-		}
-		return nil
-	}}
+	s := &Sink{Keep: keep, Pieces: shelf.New(space), layout: l, tally: t}
+	s.stitcher = stitch.Stitcher{Grid: l.Grid, Levels: l.Levels(), Shelf: s.Pieces,
+		Finish: l.Finish, Classes: l.Classes, Emit: s.store}
 	return s
+}
+
+// store takes each finished block.
+func (s *Sink) store(block *tiling.Tile) error {
+	s.tally.Merge(&Tally{Blocks: 1})
+	if block.Empty() {
+		return nil
+	}
+	for i, plane := range s.layout.Planes {
+		key := tiling.Key{Index: block.Index, Band: i*s.layout.Bands + block.Band}
+		keep := func(data []byte) error { return s.Keep(key, data) }
+		err := Lend(block, plane, func(pixels []float32) error { return s.layout.Coding.Encode(pixels, keep) })
+		if err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Close discards the pieces that are left.

@@ -43,7 +43,8 @@ func denoiseStack(ctx context.Context, p *plan.Plan, s Stack) {
 		}
 	}
 	if len(s) > 1 && !slices.ContainsFunc(s, (*tiling.Tile).Empty) {
-		apply(s, &p.Groups[slices.IndexFunc(p.Groups, func(g noise.Group) bool { return g.Bands[0] == s[0].Band })])
+		group := slices.IndexFunc(p.Groups, func(g noise.Group) bool { return g.Bands[0] == s[0].Band })
+		apply(s, &p.Groups[group])
 		return
 	}
 	for _, t := range s {

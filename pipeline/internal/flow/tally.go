@@ -54,7 +54,8 @@ func (t *Tally) Merge(other *Tally) {
 			own.Planes[plane].Merge(b.Planes[plane])
 		}
 		own.Digest += b.Digest
-		own.Whiteness, own.Correlation = append(own.Whiteness, b.Whiteness...), append(own.Correlation, b.Correlation...)
+		own.Whiteness = append(own.Whiteness, b.Whiteness...)
+		own.Correlation = append(own.Correlation, b.Correlation...)
 	}
 }
 
@@ -64,4 +65,12 @@ func (t *Tally) Band(band int) *BandTally {
 		t.Bands[band] = &BandTally{}
 	}
 	return t.Bands[band]
+}
+
+// Extremes returns the least and the greatest of 0 and a plane's values. It is not safe for concurrent use.
+func (t *Tally) Extremes(plane int) (least, most float64) {
+	for _, b := range t.Bands {
+		least, most = min(least, b.Planes[plane].Min), max(most, b.Planes[plane].Max)
+	}
+	return least, most
 }

@@ -1,86 +1,135 @@
 package pipe
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"slices"
 
-	"tilerun/internal/location"
+	"tilerun/internal/message"
 	"tilerun/internal/method"
 	"tilerun/io/stream"
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/flow"
 	"tilerun/pipeline/internal/plan"
+	"tilerun/pipeline/internal/way"
 	"tilerun/tiling"
 )
 
-// incoming is one scene of a tile stream, with its header read.
+// incoming is a tile stream, as it is read. It is both the start of a way, and its current frame.
 type incoming struct {
-	streamHeader
-	reader  *stream.Reader
-	solved  int          // how many solvers the tiles have been through
-	solvers []flow.Stage // those that this command applies
-	room    budget.Room
-	scenes  int // in the whole stream
+	reader *stream.Reader
+	step   int // of the command that reads it
+
+	header streamHeader // of the current scene
+	solved int          // how many solvers its tiles have been through
+	unread bool         // its tiles are still to come
 }
+
+func newIncoming(r io.Reader, step int) *incoming {
+	return &incoming{reader: stream.NewReader(r), step: step, header: streamHeader{Following: 1}}
+}
+
+// more reports whether another scene follows.
+func (in *incoming) more() bool { return in.header.Following > 0 }
+
+var errStream = errors.New("the tile stream on standard input")
 
 func badStream(err error) error {
-	return fmt.Errorf("the tile stream on standard input: %w; check the commands before this one", err)
+	return fmt.Errorf("%w: %w; check the commands before this one", errStream, err)
 }
 
-// receive hands each scene of a tile stream to a step of the pipe.
-func receive(ctx context.Context, step int, r io.Reader, b *budget.Budget, each func(*incoming) error) (err error) {
-	reader, scenes := stream.NewReader(r), 0
-	for following := 1; following > 0; {
-		in := &incoming{reader: reader}
-		if err := in.readHeader(step); err != nil {
-			return err
-		}
-		following, scenes = in.Following, max(scenes, in.Following+1)
-		in.scenes = scenes
-		need := plan.Footprint(in.Plan.Scene, in.Plan.Grid, in.Plan.Request.Planes())
-		if step != stitchStep {
-			need = sending(in.Plan.Solving())
-		}
-		if step != Denoise {
-			need.Stack = 0
-		}
-		if in.room, err = b.Reserve(ctx, need, in.Plan.Tiles()); err != nil {
-			return location.About(in.Plan.Input, err)
-		}
-		err := each(in)
-		in.room.Release()
-		if err != nil {
-			return location.Redacted{Err: err}
-		}
+// about names the input that an error concerns, unless the stream is to blame.
+func (in *incoming) about(err error) error {
+	if errors.Is(err, errStream) {
+		return message.Redacted{Err: err}
 	}
-	return nil
+	return message.About(in.header.Plan.Input, err)
 }
 
-func (in *incoming) readHeader(step int) error {
-	err := in.reader.Header(&in.streamHeader)
-	if in.solved = slices.Index(commands[:stitchStep], in.Stage); err == nil && in.solved < 0 {
-		err = errors.New("it is a shard or some other file of frames, not a tile stream")
+func (in *incoming) readHeader() error {
+	in.header, in.unread = streamHeader{}, true
+	if err := in.reader.Header(&in.header); err != nil {
+		return badStream(err)
 	}
-	if err = cmp.Or(err, in.Plan.Check()); err != nil {
+	in.solved = slices.Index(commands[:stitchStep], in.header.Stage)
+	if in.solved < 0 {
+		return badStream(errors.New("it is a shard or some other file of frames, not a tile stream"))
+	}
+	if err := in.header.Plan.Check(); err != nil {
 		return badStream(err)
 	}
 	// A command whose method is none may be left out.
-	denoiser, decomposer := in.Plan.Request.Methods()
+	denoiser, decomposer := in.header.Plan.Request.Methods()
 	methods := []method.Setting{Denoise: denoiser, Decompose: decomposer}
-	if in.solved >= step || slices.ContainsFunc(methods[in.solved+1:step], func(s method.Setting) bool { return s.Method != method.None.Name }) {
-		return fmt.Errorf("%s cannot follow %s; the order is split | denoise | decompose | stitch", commands[step], in.Stage)
+	isNeeded := func(s method.Setting) bool { return s.Method != method.None.Name }
+	if in.solved >= in.step || slices.ContainsFunc(methods[in.solved+1:in.step], isNeeded) {
+		return fmt.Errorf("%s cannot follow %s; the order is split | denoise | decompose | stitch",
+			commands[in.step], in.header.Stage)
 	}
-	in.solvers = flow.Solvers(&in.Plan)[in.solved:min(step, Decompose)]
 	return nil
+}
+
+// Open takes the frames in order. The first one's header has been read.
+func (in *incoming) Open(frame int) (way.Frame, error) {
+	if frame == 0 {
+		return in, nil
+	}
+	errApart := badStream(errors.New("its frames do not make one clip"))
+	if !in.more() {
+		return nil, errApart
+	}
+	before := in.header
+	before.Following--
+	if err := in.readHeader(); err != nil {
+		return nil, err
+	}
+	if in.header.shape() != before.shape() {
+		return nil, errApart
+	}
+	return in, nil
+}
+
+// shape spells out what a frame must share with the others of its clip, and its place among them.
+func (h *streamHeader) shape() string {
+	p := &h.Plan
+	bits, signed := p.Scene.IntegerType()
+	return fmt.Sprint(h.Following, p.Identity, p.Frames, p.Request.Layers, p.Scene.Bounds(), len(p.Bands), bits, signed)
+}
+
+func (in *incoming) Plan(context.Context, *flow.Tally) (way.Work, error) {
+	p := in.header.Plan // a copy, since the next frame's takes its place
+	work := way.Work{Plan: &p, Stages: flow.Solvers(&p)[in.solved:min(in.step, Decompose)], Need: sending(p.Solving())}
+	if in.step == stitchStep {
+		work.Need = plan.Footprint(p.Scene, p.Grid, p.Request.Planes())
+	}
+	return work, nil
+}
+
+func (in *incoming) Feed(budget.Room, way.Sink, *flow.Tally) flow.Feed { return in.feed }
+
+func (*incoming) Close() {}
+
+// skip reads past what is left of the current set.
+func (in *incoming) skip(ctx context.Context) (err error) {
+	discard := func(t *tiling.Tile) error {
+		t.Release()
+		return ctx.Err()
+	}
+	for err == nil && in.unread {
+		err = in.feed(ctx, discard)
+		if err == nil && in.header.Plan.Frames > 0 && in.more() {
+			err = in.readHeader()
+		}
+	}
+	return err
 }
 
 // feed reads the scene's tiles, and checks that each comes exactly once.
 func (in *incoming) feed(_ context.Context, emit func(*tiling.Tile) error) error {
-	seen := make([]bool, in.Plan.Tiles())
+	in.unread = false
+	seen := make([]bool, in.header.Plan.Tiles())
 	for count := 0; ; count++ {
 		t, err := in.next(seen, count)
 		if err != nil {
@@ -109,7 +158,7 @@ func (in *incoming) next(seen []bool, count int) (*tiling.Tile, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := t.Index*len(in.Plan.Bands) + t.Band
+	n := t.Index*len(in.header.Plan.Bands) + t.Band
 	if seen[n] {
 		return nil, fmt.Errorf("tile %d of band %d comes twice", t.Index, t.Band)
 	}
@@ -124,15 +173,16 @@ func (in *incoming) end(missing, all int) error {
 	if missing > 0 {
 		return fmt.Errorf("%d of its %d tiles are missing", missing, all)
 	}
-	if in.Following > 0 {
+	if in.header.Following > 0 {
 		return nil
 	}
 	return in.reader.Finish()
 }
 
 func (in *incoming) admit(t *tiling.Tile, planes int) error {
-	p := &in.Plan
-	if t.Index >= p.Grid.Len() || t.Band >= len(p.Bands) || t.Bounds != in.bounds(t.Index) || planes != 0 && planes != p.PlanesAfter(in.solved) {
+	p := &in.header.Plan
+	if t.Index >= p.Grid.Len() || t.Band >= len(p.Bands) || t.Bounds != in.header.bounds(t.Index) ||
+		planes != 0 && planes != p.PlanesAfter(in.solved) {
 		return fmt.Errorf("it is corrupt: tile %d of band %d does not fit the header", t.Index, t.Band)
 	}
 	return nil

@@ -1,9 +1,9 @@
-// Package pipe gives the flow a tile stream for one end, or both.
+// Package pipe gives a way a tile stream for one end, or both.
 package pipe
 
 import (
 	"context"
-	"fmt"
+	"errors"
 	"image"
 	"io"
 
@@ -11,11 +11,11 @@ import (
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/calibrate"
 	"tilerun/pipeline/internal/flow"
-	"tilerun/pipeline/internal/input"
 	"tilerun/pipeline/internal/plan"
+	"tilerun/pipeline/internal/scene"
+	"tilerun/pipeline/internal/set"
 	"tilerun/pipeline/internal/source"
-	"tilerun/pipeline/internal/store"
-	"tilerun/tiling"
+	"tilerun/pipeline/internal/way"
 )
 
 // commands are the steps of a pipe. Step n is fed tiles that have been through n-1 solvers.
@@ -46,19 +46,14 @@ func (h *streamHeader) bounds(tile int) image.Rectangle {
 }
 
 // Split calibrates each scene of an input, and writes it to out.
-func Split(ctx context.Context, in *input.Opened, out *stream.Writer, b *budget.Budget) error {
-	planner := calibrate.NewPlanner(in, b)
-	for part := range in.Parts {
-		err := planner.Plan(ctx, part, nil, func(p *plan.Plan, src *source.Source) error {
-			room, err := b.Reserve(ctx, sending(plan.Footprint(p.Scene, p.Grid, 1).Reading(src)), p.Tiles())
-			if err != nil {
-				return err
-			}
-			defer room.Release()
-			return send(ctx, out, streamHeader{commands[splitStep], len(in.Parts) - 1 - part, *p}, room,
-				flow.From(src, p.Grid, source.Range(0, p.Grid.Len()), room, nil))
-		})
-		if err != nil {
+func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
+	from := way.Scenes{Planner: calibrate.NewPlanner(in), Work: func(p *plan.Plan, src *source.Source) (way.Work, error) {
+		return way.Work{Plan: p, Need: sending(plan.Footprint(p.Scene, p.Grid, 1).Reading(src))}, nil
+	}}
+	for n := range in.Scenes {
+		from.First = n
+		to := &outgoing{out, streamHeader{Stage: commands[splitStep], Following: len(in.Scenes) - 1 - n}}
+		if err := to.way(from, in.Budget).Run(ctx); err != nil {
 			return err
 		}
 	}
@@ -67,33 +62,40 @@ func Split(ctx context.Context, in *input.Opened, out *stream.Writer, b *budget.
 
 // Filter applies the step Denoise or Decompose to a stream.
 func Filter(ctx context.Context, step int, r io.Reader, out *stream.Writer, b *budget.Budget) error {
-	return receive(ctx, step, r, b, func(in *incoming) error {
-		return send(ctx, out, streamHeader{commands[step], in.Following, in.Plan}, in.room, in.feed, in.solvers...)
-	})
-}
-
-// sending makes room for a tile's coded and compressed copies. A worker does not solve meanwhile.
-func sending(f budget.Footprint) budget.Footprint {
-	f.Worker = max(f.Worker, 2*f.Tile)
-	return f
-}
-
-// send writes one scene to a tile stream.
-func send(ctx context.Context, out *stream.Writer, h streamHeader, room budget.Room, from flow.Feed, stages ...flow.Stage) error {
-	explain := func(err error) error {
-		if err != nil {
-			return fmt.Errorf("cannot write the tile stream: %w; check the next command, or the disk", store.Cause(err))
+	for in := newIncoming(r, step); in.more(); {
+		if err := in.readHeader(); err != nil {
+			return err
 		}
-		return nil
+		to := &outgoing{out, streamHeader{Stage: commands[step], Following: in.header.Following}}
+		if err := to.way(in, b).Run(ctx); err != nil {
+			return in.about(err)
+		}
 	}
-	if err := out.JSON(stream.Head, h); err != nil {
-		return explain(err)
+	return nil
+}
+
+// Stitch makes the sets of the scenes in a stream.
+func Stitch(ctx context.Context, r io.Reader, folder set.Folder, done flow.Progress) error {
+	scenes := 0 // in the whole stream
+	for in := newIncoming(r, stitchStep); in.more(); {
+		if err := in.readHeader(); err != nil {
+			return err
+		}
+		if err := folder.Prepare(); err != nil {
+			return err
+		}
+		s := folder.Set(in.header.Plan.Origin)
+		scenes = max(scenes, in.header.Following+1)
+		w := way.Way{Start: in, End: s.End(), Budget: s.Budget, Frames: s.FrameCount(),
+			Progress: done.Part(max(1, scenes/s.FrameCount()))}
+		err := w.Run(ctx)
+		if errors.Is(err, way.ErrDone) {
+			// The commands upstream would fail if nobody read their tiles.
+			err = in.skip(ctx)
+		}
+		if err != nil {
+			return in.about(err)
+		}
 	}
-	err := flow.Run(ctx, room, nil, from, append(stages, flow.Each("send", func(_ context.Context, t *tiling.Tile) error {
-		return explain(out.Tile(t, h.bounds(t.Index), h.Plan.Bands[t.Band].Step))
-	}))...)
-	if err != nil {
-		return err
-	}
-	return explain(out.Frame(stream.End))
+	return nil
 }

@@ -13,7 +13,6 @@ import (
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/internal/raster"
-	"tilerun/pipeline/internal/input"
 	"tilerun/pipeline/internal/request"
 	"tilerun/stages/denoise"
 	"tilerun/tiling"
@@ -21,7 +20,7 @@ import (
 
 // Plan is a request for one scene with every choice made. A tile's result depends on nothing else but its pixels.
 type Plan struct {
-	input.Origin
+	Origin
 	Scene raster.Info `json:"scene"`
 	Grid  tiling.Grid `json:"grid"`
 	Calibration
@@ -45,24 +44,33 @@ func (p *Plan) Check() error {
 		return errors.New(err.Error()) // the fault is in the data, not in this command's usage
 	}
 	g, ref := p.Grid, p.Scene.Georef
-	if g.Bounds() != p.Scene.Bounds() || g.Tile < request.LeastTile || g.Tile > request.MostTile || g.Halo < 0 || g.Halo > request.MostHalo ||
-		len(p.Bands) != len(p.Scene.Bands) || len(p.Levels) != 0 && len(p.Levels) != len(p.Bands) ||
-		len(ref.Transform) != 0 && len(ref.Transform) != 6 {
+	switch {
+	case g.Bounds() != p.Scene.Bounds(),
+		g.Tile < request.LeastTile || g.Tile > request.MostTile,
+		g.Halo < 0 || g.Halo > request.MostHalo,
+		len(p.Bands) != len(p.Scene.Bands),
+		len(p.Levels) != 0 && len(p.Levels) != len(p.Bands),
+		len(ref.Transform) != 0 && len(ref.Transform) != 6,
+		p.Frames > 0 && !p.Format().HoldsClips():
 		return errors.New("its grid, bands and scene disagree")
-	}
-	if !filepath.IsLocal(p.Stem + "_") {
+	case !filepath.IsLocal(p.Stem + "_"):
 		return fmt.Errorf("the name %q leads out of the output folder", p.Stem)
 	}
+	return cmp.Or(p.Format().Check(p.Scene), p.checkBands(), p.checkGroups())
+}
+
+func (p *Plan) checkBands() error {
 	denoiser, decomposer := p.Request.Methods()
 	for band, b := range p.Bands {
 		if err := b.Check(); err != nil {
 			return err
 		}
-		if !p.Scene.Bands[band].Classes && (b.Denoise.Method != denoiser.Method || b.Decompose.Method != decomposer.Method) {
+		asked := b.Denoise.Method == denoiser.Method && b.Decompose.Method == decomposer.Method
+		if !asked && !p.Scene.Bands[band].Classes {
 			return errors.New("its bands have different methods")
 		}
 	}
-	return p.checkGroups()
+	return nil
 }
 
 func (p *Plan) checkGroups() error {
@@ -79,7 +87,9 @@ func (p *Plan) checkGroups() error {
 			if err := denoise.Methods.Check(s); err != nil {
 				return err
 			}
-			if taken[band] = true; s.Method != b.Denoise.Method || s.Method == method.None.Name || !reflect.DeepEqual(b.Noise.Repeat, p.Bands[g.Bands[0]].Noise.Repeat) {
+			taken[band] = true
+			if s.Method != b.Denoise.Method || s.Method == method.None.Name ||
+				!reflect.DeepEqual(b.Noise.Repeat, p.Bands[g.Bands[0]].Noise.Repeat) {
 				return bad
 			}
 		}

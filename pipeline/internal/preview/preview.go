@@ -6,18 +6,17 @@ import (
 	"context"
 	"fmt"
 	"image"
-	"log/slog"
+	"path"
 	"slices"
 
-	"tilerun/internal/location"
 	"tilerun/internal/measure"
-	"tilerun/pipeline/internal/budget"
+	"tilerun/io/input"
 	"tilerun/pipeline/internal/calibrate"
 	"tilerun/pipeline/internal/flow"
-	"tilerun/pipeline/internal/input"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/preview/sheet"
 	"tilerun/pipeline/internal/request"
+	"tilerun/pipeline/internal/scene"
 	"tilerun/pipeline/internal/source"
 	"tilerun/tiling"
 )
@@ -30,28 +29,32 @@ const (
 )
 
 // Draw returns a labelled sheet of an input's first scene, with a row for each request.
-func Draw(ctx context.Context, in input.Opened, rows []request.Request, b *budget.Budget, log *slog.Logger) (image.Image, error) {
+func Draw(ctx context.Context, in scene.Input, rows []request.Request) (image.Image, error) {
+	src, err := in.Source(0)
+	if err != nil {
+		return nil, err
+	}
+	defer src.Close()
 	var s sheet.Sheet
 	for _, in.Request = range rows {
-		err := calibrate.NewPlanner(&in, b).Plan(ctx, 0, nil, func(p *plan.Plan, src *source.Source) error {
-			bands, side := shownBands(p), previewSide
-			if !p.Request.Bounds().Empty() {
-				side = mostPreviewSide
-			}
-			view := richest(p, bands, side)
-			if s.Title == "" {
-				p.Warn(log, p.Warnings)
-				s.Title = title(p, in.Parts, bands, view)
-			}
-			layers, err := try(ctx, b, p, src, view, bands, flow.NewTally())
-			if err == nil {
-				s.Rows = append(s.Rows, row(p, layers))
-			}
-			return err
-		})
+		p, err := calibrate.NewPlanner(&in).Plan(ctx, 0, src, nil)
 		if err != nil {
 			return nil, err
 		}
+		bands, side := shownBands(p), previewSide
+		if !p.Request.Bounds().Empty() {
+			side = mostPreviewSide
+		}
+		view := richest(p, bands, side)
+		if s.Title == "" {
+			p.Warn(in.Log, p.Warnings)
+			s.Title = title(p, in.Scenes, bands, view)
+		}
+		layers, err := try(ctx, in.Budget, p, src, view, bands, flow.NewTally())
+		if err != nil {
+			return nil, err
+		}
+		s.Rows = append(s.Rows, row(p, layers))
 	}
 	return s.Draw()
 }
@@ -83,12 +86,12 @@ func shownBands(p *plan.Plan) []int {
 	return []int{firstMeasured(p)}
 }
 
-func title(p *plan.Plan, parts []input.Part, bands []int, view image.Rectangle) string {
-	_, base := location.Split(p.Input)
+func title(p *plan.Plan, scenes []input.Scene, bands []int, view image.Rectangle) string {
 	at := view.Add(p.Request.Bounds().Min)
-	text := fmt.Sprintf("%s   band %s   window %d,%d,%d,%d", base, numbers(p, bands), at.Min.X, at.Min.Y, at.Dx(), at.Dy())
-	if len(parts) > 1 {
-		text += fmt.Sprintf("   part %s, the first of %d", parts[0].Suffix[1:], len(parts))
+	text := fmt.Sprintf("%s   band %s   window %d,%d,%d,%d",
+		path.Base(p.Input), numbers(p, bands), at.Min.X, at.Min.Y, at.Dx(), at.Dy())
+	if len(scenes) > 1 {
+		text += fmt.Sprintf("   part %s, the first of %d", scenes[0].Suffix[1:], len(scenes))
 	}
 	return text
 }
@@ -105,7 +108,8 @@ func panels(p *plan.Plan, bands []*tiling.Tile) []sheet.Panel {
 	scale := p.Bands[bands[0].Band].Range
 	for _, t := range bands {
 		layer := func(plane int) measure.Image { return measure.Image{Bounds: t.Bounds, Pix: t.Planes[plane]} }
-		input.Channels = append(input.Channels, layer(tiling.Input).Mix(1, layer(tiling.Texture), 1).Mix(1, layer(tiling.Noise), 1))
+		sum := layer(tiling.Input).Mix(1, layer(tiling.Texture), 1).Mix(1, layer(tiling.Noise), 1)
+		input.Channels = append(input.Channels, sum)
 		cartoon.Channels = append(cartoon.Channels, layer(tiling.Input))
 		texture.Channels = append(texture.Channels, flow.Relative(scale, t, tiling.Texture))
 		noise.Channels = append(noise.Channels, flow.Relative(scale, t, tiling.Noise))
@@ -125,5 +129,6 @@ func panels(p *plan.Plan, bands []*tiling.Tile) []sheet.Panel {
 		detail.Hi = 1.2 * max(-lo, hi)
 		detail.Lo = -detail.Hi
 	}
-	return slices.DeleteFunc([]sheet.Panel{input, cartoon, texture, noise, smooth}, func(p sheet.Panel) bool { return p.Channels == nil })
+	all := []sheet.Panel{input, cartoon, texture, noise, smooth}
+	return slices.DeleteFunc(all, func(p sheet.Panel) bool { return p.Channels == nil })
 }

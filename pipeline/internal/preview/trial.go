@@ -35,14 +35,16 @@ func richest(p *plan.Plan, bands []int, side int) image.Rectangle {
 	}
 	corner := image.Pt(p.Scene.Width-side, p.Scene.Height-side).Div(2)
 	if probes := p.Bands[bands[0]].Probes; len(probes) > 0 {
-		corner = image.Pt(probes[0][0], probes[0][1]).Add(image.Pt(tiling.BlockSize-side, tiling.BlockSize-side).Div(2))
+		margin := (tiling.BlockSize - side) / 2
+		corner = image.Pt(probes[0][0]+margin, probes[0][1]+margin)
 	}
 	corner = image.Pt(max(0, min(corner.X, p.Scene.Width-side)), max(0, min(corner.Y, p.Scene.Height-side)))
 	return image.Rect(0, 0, side, side).Add(corner).Intersect(p.Scene.Bounds())
 }
 
 // try returns the finished layers of one part of each listed band, as a run would make them.
-func try(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.Source, view image.Rectangle, bands []int, t *flow.Tally) ([]*tiling.Tile, error) {
+func try(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.Source,
+	view image.Rectangle, bands []int, t *flow.Tally) ([]*tiling.Tile, error) {
 	trial, solved := *p, needed(p, bands)
 	trial.Grid.Tile = max(view.Dx(), view.Dy())
 	room, err := b.Reserve(ctx, trial.Solving().Reading(src), len(solved))
@@ -63,12 +65,12 @@ func try(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.Source
 		return nil
 	}
 	layers, finish := make([]*tiling.Tile, len(bands)), flow.Finisher(p, t)
-	err = flow.Run(ctx, room, t, read, append(flow.Solvers(p), flow.Each("stitch", func(_ context.Context, tile *tiling.Tile) error {
+	keep := flow.Each("stitch", func(_ context.Context, tile *tiling.Tile) error {
 		if i := slices.Index(bands, tile.Band); i >= 0 {
 			layers[i] = tile.Cut(view)
 			finish(layers[i])
 		}
 		return nil
-	}))...)
-	return layers, err
+	})
+	return layers, flow.Run(ctx, room, t, read, append(flow.Solvers(p), keep)...)
 }

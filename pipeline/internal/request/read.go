@@ -1,6 +1,7 @@
 package request
 
 import (
+	"cmp"
 	"image"
 	"math"
 	"path"
@@ -11,11 +12,14 @@ import (
 	"tilerun/internal/raster"
 )
 
-// AlphaIsData is the choice of --alpha that is not the default.
-const AlphaIsData = "data"
+// The choices of --alpha.
+const (
+	AlphaIsData = "data"
+	alphaIsMask = "mask"
+)
 
 func (r *Request) settleReading() {
-	r.Nodata, r.Alpha = word(r.Nodata), unless("mask", r.Alpha)
+	r.Nodata, r.Alpha = word(r.Nodata), cmp.Or(word(r.Alpha), alphaIsMask)
 	if len(r.Classes) > 0 {
 		r.Classes = slices.Compact(slices.Sorted(slices.Values(r.Classes)))
 	}
@@ -23,18 +27,19 @@ func (r *Request) settleReading() {
 
 func (r Request) checkReading() error {
 	_, nodataErr := r.Override()
-	switch {
+	switch w := r.Window; {
 	case len(r.Bands) > 0 && slices.Min(r.Bands) < 1:
 		return Usage("--bands: there is no band %d; bands count from 1", slices.Min(r.Bands))
-	case r.Window != [4]int{} && (min(r.Window[0], r.Window[1]) < 0 || min(r.Window[2], r.Window[3]) < 1 || slices.Max(r.Window[:]) > math.MaxInt32):
+	case w != [4]int{} && (min(w[0], w[1]) < 0 || min(w[2], w[3]) < 1 || slices.Max(w[:]) > math.MaxInt32):
 		return Usage("--window: give X,Y,W,H with X and Y from 0, and W and H from 1")
 	case nodataErr != nil:
 		return Usage("--nodata: %q is not a value; give a number or none", r.Nodata)
 	case len(r.Classes) > 0 && slices.Min(r.Classes) < 1:
 		return Usage("--classes: there is no band %d; bands count from 1", slices.Min(r.Classes))
 	case slices.ContainsFunc(r.Parts, isBadGlob):
-		return Usage("--parts: %q is not a list of patterns; give names such as 10m, or with stars such as '*_B[2-4].TIF'", strings.Join(r.Parts, ","))
-	case r.Alpha != "" && r.Alpha != AlphaIsData:
+		return Usage("--parts: %q is not a list of patterns; give names such as 10m, "+
+			"or with stars such as '*_B[2-4].TIF'", strings.Join(r.Parts, ","))
+	case r.Alpha != alphaIsMask && r.Alpha != AlphaIsData:
 		return Usage("--alpha: unknown meaning %q; use mask or data", r.Alpha)
 	}
 	return nil

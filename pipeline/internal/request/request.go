@@ -37,9 +37,9 @@ type Request struct {
 	Nodata    string          `json:"nodata,omitempty"`
 	Parts     []string        `json:"parts,omitempty"`
 	Classes   []int           `json:"classes,omitzero"` // nil to recognise them
-	Alpha     string          `json:"alpha,omitempty"`
-	Type      string          `json:"type,omitempty"`
-	Format    string          `json:"format,omitempty"`
+	Alpha     string          `json:"alpha"`
+	Type      string          `json:"type"`
+	Format    string          `json:"format"`
 	Layers    []string        `json:"layers"`
 	Compress  cog.Compression `json:"compress"`
 }
@@ -67,14 +67,6 @@ const (
 
 func word(s string) string { return strings.ToLower(strings.TrimSpace(s)) }
 
-// unless leaves out a flag's default, as requests did before there was such a flag.
-func unless(byDefault, s string) string {
-	if word(s) == byDefault {
-		return ""
-	}
-	return word(s)
-}
-
 // Settled fills in the preset and the defaults, spells everything one way, and checks it.
 func (r Request) Settled() (Request, error) {
 	r.Defaults, r.Preset = version.Current, word(r.Preset)
@@ -96,12 +88,14 @@ func (r Request) Settled() (Request, error) {
 	return r, nil
 }
 
-// settleNoise measures the noise by default, unless the denoiser is told its strength: that is for each band as it is.
+// settleNoise has the noise measured by default. A denoiser that is told its strength
+// gets each band as it is instead, since that is what the strength was meant for.
 func (r *Request) settleNoise(preset Request) {
 	r.Noise, r.Joint = word(r.Noise), word(r.Joint)
 	r.NamedAuto = r.Noise == Auto || r.Joint == Auto
 	noise, joint := Auto, Auto
-	if s, _ := denoise.Methods.Parse(r.Denoise); slices.ContainsFunc([]string{"sigma", "amplitude", "lambda", "cap"}, s.Has) {
+	s, _ := denoise.Methods.Parse(r.Denoise) // Check has the error
+	if slices.ContainsFunc([]string{"sigma", "amplitude", "lambda", "cap"}, s.Has) {
 		noise, joint = Gaussian, Off
 	}
 	r.Noise, r.Joint = cmp.Or(r.Noise, preset.Noise, noise), cmp.Or(r.Joint, preset.Joint, joint)
@@ -120,14 +114,15 @@ func (r Request) Check() error {
 	case r.Defaults < version.First || r.Defaults > version.Current:
 		return Usage("its defaults are of version %d, which needs a later release of tilerun", r.Defaults)
 	case r.Preset != "" && !knownPreset:
-		return Usage("--preset: unknown preset %q; use one of %s", r.Preset, strings.Join(slices.Sorted(maps.Keys(presets)), ", "))
+		return Usage("--preset: unknown preset %q; use one of %s",
+			r.Preset, strings.Join(slices.Sorted(maps.Keys(presets)), ", "))
 	case r.Joint != Auto && r.Joint != Off:
 		return Usage("--joint: unknown choice %q; use auto or off", r.Joint)
 	case r.Noise != Auto && r.Noise != Gaussian && r.Noise != Speckle:
 		return Usage("--noise: unknown model %q; use auto, gaussian or speckle", r.Noise)
 	case !(r.Scale >= 0.1 && r.Scale <= 1000):
 		return Usage("--scale: %g is out of range; give a radius from 0.1 to 1000 pixels, or auto", r.Scale)
-	case r.Range != [2]float64{} && !(working.Scale{Lo: r.Range[0], Hi: r.Range[1]}).Valid():
+	case r.Range != [2]float64{} && !(working.Range{Lo: r.Range[0], Hi: r.Range[1]}).Valid():
 		return Usage("--range: %g:%g is not a range; give LO:HI with LO below HI", r.Range[0], r.Range[1])
 	case r.Tile != 0 && (r.Tile < LeastTile || r.Tile > MostTile):
 		return Usage("--tile: %d is out of range; give %d to %d pixels", r.Tile, LeastTile, MostTile)

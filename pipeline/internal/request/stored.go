@@ -10,8 +10,10 @@ import (
 // UnmarshalJSON reads a request from a plan, a stream or a record, and gives it a version if it has none.
 func (r *Request) UnmarshalJSON(text []byte) error {
 	type fields Request // which lack this method
+	// The first two releases left out these settings where they were the defaults.
+	r.Alpha, r.Type, r.Format = alphaIsMask, floatType, "cog"
 	err := json.Unmarshal(text, (*fields)(r))
-	// The first two releases stored no version. Only the second had --joint, and it always stored that.
+	// Nor did they store a version. Only the second had --joint, and it always stored that.
 	switch {
 	case r.Defaults == 0 && r.Joint == "":
 		r.Defaults, r.Joint = version.First, Off

@@ -11,7 +11,6 @@ import (
 
 	"tilerun/io/stream"
 	"tilerun/pipeline/internal/flow"
-	"tilerun/pipeline/internal/store"
 	"tilerun/stages/stitch"
 	"tilerun/tiling"
 )
@@ -54,17 +53,17 @@ var discard = shardVisitor{
 var errForeign = errors.New("it belongs to another plan, or has another shard's number")
 
 // readShard checks every frame of a shard.
-func (j *Plan) readShard(ctx context.Context, shard int, visit shardVisitor) (summary shardSummary, err error) {
-	err = store.Read(ctx, j.shardPath(shard), func(file *io.SectionReader) error {
+func (t *Task) readShard(ctx context.Context, shard int, visit shardVisitor) (summary shardSummary, err error) {
+	err = t.shardFile(shard).Read(ctx, func(file *io.SectionReader) error {
 		r := stream.NewReader(bufio.NewReaderSize(file, 1<<22))
 		var h shardHeader
 		if err := r.Header(&h); err != nil {
 			return err
 		}
-		if h != (shardHeader{j.id, shard}) {
+		if h != (shardHeader{t.id, shard}) {
 			return errForeign
 		}
-		if err := j.readContents(ctx, r, visit); err != nil {
+		if err := t.readContents(ctx, r, visit); err != nil {
 			return err
 		}
 		if err := r.JSON(&summary); err != nil {
@@ -80,21 +79,21 @@ func (j *Plan) readShard(ctx context.Context, shard int, visit shardVisitor) (su
 }
 
 // readContents stops at the start of the summary.
-func (j *Plan) readContents(ctx context.Context, r *stream.Reader, visit shardVisitor) error {
+func (t *Task) readContents(ctx context.Context, r *stream.Reader, visit shardVisitor) error {
 	var out flow.Layout
-	if j.Scene != nil {
-		out = flow.LayoutOf(j.Scene, nil)
+	if t.Scene != nil {
+		out = flow.LayoutOf(t.Scene, nil)
 	}
 	for {
 		kind, err := r.Next()
 		switch {
 		case err != nil || kind == summaryFrame:
 			return err
-		case kind == blockFrame && j.Scene != nil:
+		case kind == blockFrame && t.Scene != nil:
 			err = readBlock(r, out, visit.block)
-		case kind == stream.Tile && j.Scene != nil:
+		case kind == stream.Tile && t.Scene != nil:
 			var piece *tiling.Tile
-			if piece, err = r.Tile(j.admitPiece); err == nil {
+			if piece, err = r.Tile(t.admitPiece); err == nil {
 				err = visit.piece(piece)
 			}
 		default:
@@ -122,9 +121,9 @@ func readBlock(r *stream.Reader, l flow.Layout, take func(tiling.Key, []byte) er
 	return take(key, data[keyBytes:])
 }
 
-func (j *Plan) admitPiece(t *tiling.Tile, planes int) error {
-	if p := j.Scene; t.Band >= len(p.Bands) || !stitch.IsPiece(p.Grid, t, planes, p.Request.Planes()) {
-		return fmt.Errorf("it is corrupt: piece %d of band %d does not fit the plan", t.Index, t.Band)
+func (p *Plan) admitPiece(piece *tiling.Tile, planes int) error {
+	if piece.Band >= len(p.Scene.Bands) || !stitch.IsPiece(p.Scene.Grid, piece, planes, p.Scene.Request.Planes()) {
+		return fmt.Errorf("it is corrupt: piece %d of band %d does not fit the plan", piece.Index, piece.Band)
 	}
 	return nil
 }

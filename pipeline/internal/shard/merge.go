@@ -6,171 +6,161 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"path"
 	"slices"
-	"strings"
 
-	"tilerun/internal/location"
+	"tilerun/internal/message"
+	"tilerun/io/input"
+	"tilerun/io/store"
+	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/flow"
-	"tilerun/pipeline/internal/input"
 	"tilerun/pipeline/internal/plan"
-	"tilerun/pipeline/internal/store"
+	"tilerun/pipeline/internal/set"
+	"tilerun/pipeline/internal/way"
 	"tilerun/tiling"
 )
 
 // Merge joins a scene's shards into its layers, or checks an archive's, and removes them.
-func (j *Task) Merge(ctx context.Context) error {
-	err := j.Folder.Prepare()
-	if err != nil {
+func (t *Task) Merge(ctx context.Context) error {
+	if err := cmp.Or(t.Folder.Prepare(), t.shardFolder().Join("").Expect(ctx, t.Shards)); err != nil {
 		return err
 	}
-	ctx, end := store.Begin(ctx, j.Folder.Budget.Scratch)
-	defer end()
-	absent, err := j.absent(ctx)
-	if err != nil {
-		return err
-	}
-	if j.Scene != nil {
-		err = j.mergeScene(ctx, absent)
-	} else {
-		err = j.mergeArchive(ctx, absent)
-	}
-	if err != nil {
-		return err
-	}
-	paths := make([]string, j.Shards)
-	for shard := range paths {
-		paths[shard] = j.shardPath(shard)
-	}
-	return store.RemoveFolder(ctx, j.shardFolder(), paths)
-}
-
-// absent names the shards that are not there.
-func (j *Plan) absent(ctx context.Context) (names []string, err error) {
-	if err := store.SurveyOutput(ctx, location.Join(j.shardFolder(), ""), j.Shards); err != nil {
-		return nil, err
-	}
-	for shard := range j.Shards {
-		if _, err := store.Stat(ctx, j.shardPath(shard)); errors.Is(err, fs.ErrNotExist) {
-			_, name := location.Split(j.shardPath(shard))
-			names = append(names, name)
+	var files []store.Place
+	var absent []string
+	for shard := range t.Shards {
+		files = append(files, t.shardFile(shard))
+		if _, err := files[shard].Stat(ctx); errors.Is(err, fs.ErrNotExist) {
+			absent = append(absent, path.Base(files[shard].Name()))
 		}
 	}
-	return names, nil
-}
-
-func (j *Plan) lacks(absent []string) error {
-	const mostNamed = 8
-	named := strings.Join(absent[:min(len(absent), mostNamed)], ", ")
-	if len(absent) > mostNamed {
-		named += ", ..."
+	var lack error
+	if len(absent) > 0 {
+		lack = fmt.Errorf("%s lacks %d of its %d shards (%s); run tilerun work for each",
+			t.shardFolder(), len(absent), t.Shards, message.List(absent, 8, "..."))
 	}
-	return fmt.Errorf("%s lacks %d of its %d shards (%s); run tilerun work for each", j.shardFolder(), len(absent), j.Shards, named)
+	merge := t.mergeArchive
+	if t.Scene != nil {
+		merge = t.mergeScene
+	}
+	if err := merge(ctx, lack); err != nil {
+		return err
+	}
+	return t.shardFolder().RemoveWith(ctx, files)
 }
 
-func (j *Plan) badShard(shard int, err error) error {
-	switch {
+func (t *Task) badShard(shard int, err error) error {
+	switch file := t.shardFile(shard); {
 	case err == nil || errors.Is(err, context.Canceled):
 		return err
 	case store.Unanswered(err):
-		return fmt.Errorf("%s: %w; check the credentials and the network, and run this again", j.shardPath(shard), err)
+		return fmt.Errorf("%s: %w; check the credentials and the network, and run this again", file, err)
 	case errors.Is(err, errForeign):
-		return fmt.Errorf("%s: %w; run tilerun work with --shard %d --overwrite", j.shardPath(shard), err, shard)
+		return fmt.Errorf("%s: %w; run tilerun work with --shard %d --overwrite", file, err, shard)
+	default:
+		return fmt.Errorf("%s: %w; run tilerun work with --shard %d again", file, err, shard)
 	}
-	return fmt.Errorf("%s: %w; run tilerun work with --shard %d again", j.shardPath(shard), err, shard)
 }
 
-func (j *Task) mergeScene(ctx context.Context, absent []string) error {
-	p, t := j.Scene, flow.NewTally()
-	in, err := j.openScene(ctx)
+// mergeScene fails with lack, the error for any shards that are absent, unless the set is complete.
+func (t *Task) mergeScene(ctx context.Context, lack error) error {
+	in, err := t.openScene(ctx)
 	if err != nil {
-		return location.About(p.Input, err)
+		return message.About(t.Scene.Input, err)
 	}
 	in.Close()
-	s := j.Folder.Set(p.Origin)
-	if len(absent) > 0 {
+	s := t.Folder.Set(t.Scene.Origin)
+	if lack != nil {
 		// An earlier merge may have done the job, and begun to clean up.
-		if done, err := j.isDone(ctx, p.Origin); done {
-			s.Overwrite = false
-		} else if store.Unanswered(err) {
+		done, err := t.isDone(ctx, s.Origin)
+		if store.Unanswered(err) {
 			return err
 		}
+		s.Overwrite = s.Overwrite && !done
 	}
-	_, err = s.Produce(ctx, func(claim *store.Claim) error {
-		if len(absent) > 0 {
-			return j.lacks(absent)
-		}
-		room, err := j.Folder.Budget.Reserve(ctx, plan.Footprint(p.Scene, tiling.Grid{Width: p.Grid.Width, Height: p.Grid.Height, Tile: tiling.BlockSize}, p.Request.Planes()+1), p.Tiles())
-		if err != nil {
-			return location.About(p.Input, err)
-		}
-		defer room.Release()
-		return s.Stitch(ctx, claim, p, t, room.Shelf, func(sink *flow.Sink) error {
-			return flow.Run(ctx, room, t, j.shardFeed(t, sink), sink.Stage(func(float64) {}))
-		})
-	})
-	return err
+	w := way.Way{Start: shards{t, lack}, End: s.End(), Budget: s.Budget, Frames: 1, Progress: flow.Unreported}
+	if err := w.Run(ctx); !errors.Is(err, way.ErrDone) {
+		return err
+	}
+	return nil
 }
 
-// shardFeed copies the shards' compressed blocks to the sink, and feeds their unfinished pieces.
-func (j *Task) shardFeed(t *flow.Tally, sink *flow.Sink) flow.Feed {
+// shards is the start of a merge, and its one frame.
+type shards struct {
+	task *Task
+	lack error
+}
+
+func (s shards) Open(int) (way.Frame, error) { return s, s.lack }
+
+func (shards) Close() {}
+
+func (s shards) Plan(context.Context, *flow.Tally) (way.Work, error) {
+	p := s.task.Scene
+	blocks := tiling.Grid{Width: p.Grid.Width, Height: p.Grid.Height, Tile: tiling.BlockSize}
+	need := plan.Footprint(p.Scene, blocks, p.Request.Planes()+1)
+	_, err := s.task.Folder.Budget.Fit(need, 1)
+	return way.Work{Plan: p, Need: need}, message.About(p.Input, err)
+}
+
+// Feed copies the shards' finished blocks straight to the sink, and feeds the pieces of the others.
+func (s shards) Feed(_ budget.Room, to way.Sink, tally *flow.Tally) flow.Feed {
 	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
 		var local error // is no fault of the shard's
 		keep := func(key tiling.Key, data []byte) error {
-			local = sink.Keep(key, data)
+			local = to.(*set.Sink).Keep(key, data)
 			return local
 		}
-		for shard := range j.Shards {
-			summary, err := j.readShard(ctx, shard, shardVisitor{keep, emit})
+		for shard := range s.task.Shards {
+			summary, err := s.task.readShard(ctx, shard, shardVisitor{keep, emit})
 			if err != nil {
-				return cmp.Or(local, j.badShard(shard, err))
+				return cmp.Or(local, s.task.badShard(shard, err))
 			}
-			t.Merge(cmp.Or(summary.Tally, &flow.Tally{}))
-			j.Progress(1 / float64(j.Shards))
+			tally.Merge(cmp.Or(summary.Tally, &flow.Tally{}))
+			s.task.Progress(1 / float64(s.task.Shards))
 		}
 		return nil
 	}
 }
 
 // mergeArchive has nothing to join: the shards wrote whole sets.
-func (j *Task) mergeArchive(ctx context.Context, absent []string) error {
-	if len(absent) > 0 {
+func (t *Task) mergeArchive(ctx context.Context, lack error) error {
+	items := t.items(ctx, slices.Concat(t.Archive.Items...))
+	if lack != nil {
 		// An earlier merge may have done the job, and begun to clean up.
-		if done, err := j.archiveIsDone(ctx); done || store.Unanswered(err) {
+		if done, err := t.allDone(ctx, items); done || store.Unanswered(err) {
 			return err
 		}
-		return j.lacks(absent)
+		return lack
 	}
-	store.LookAhead(ctx, paths(slices.Concat(j.Archive.Items...)))
-	inputs, failed := 0, 0
-	for shard := range j.Shards {
-		summary, err := j.readShard(ctx, shard, discard)
-		if err = cmp.Or(err, j.checkInputs(ctx, summary)); err != nil {
-			return j.badShard(shard, err)
+	failed := 0
+	for shard := range t.Shards {
+		summary, err := t.readShard(ctx, shard, discard)
+		if err = cmp.Or(err, t.checkInputs(ctx, shard, summary)); err != nil {
+			return t.badShard(shard, err)
 		}
-		inputs, failed = inputs+len(summary.Inputs), failed+len(summary.Failed)
+		failed += len(summary.Failed)
 		for _, failure := range summary.Failed {
-			j.Folder.Log.Error(fmt.Sprintf("shard %d: %s", shard, failure), "shard", shard, "status", "failed")
+			t.Folder.Log.Error(fmt.Sprintf("shard %d: %s", shard, failure), "shard", shard, "status", "failed")
 		}
 	}
 	if failed > 0 {
-		return fmt.Errorf("%d of %d inputs failed; mend them, and run tilerun work for their shards again", failed, inputs)
+		return fmt.Errorf("%d of %d inputs failed; mend them, and run tilerun work for their shards again",
+			failed, len(items))
 	}
-	j.Folder.Log.Info(fmt.Sprintf("all %d inputs are done, in %s", inputs, j.Output))
+	t.Folder.Log.Info(fmt.Sprintf("all %d inputs are done, in %s", len(items), t.Output))
 	return nil
 }
 
-// archiveIsDone reports whether every set is complete.
-func (j *Task) archiveIsDone(ctx context.Context) (bool, error) {
-	items := slices.Concat(j.Archive.Items...)
-	store.LookAhead(ctx, paths(items))
+// allDone reports whether every set of the items is complete.
+func (t *Task) allDone(ctx context.Context, items []input.Item) (bool, error) {
 	for _, item := range items {
-		in, err := j.Opener.Open(ctx, item)
+		in, err := t.Opener.Open(ctx, item)
 		if err != nil {
-			return false, location.About(item.Path, err)
+			return false, message.About(item.Place.Name(), err)
 		}
 		in.Close()
-		for part := range in.Parts {
-			if done, err := j.isDone(ctx, in.Origin(part)); !done {
+		for n := range in.Sets() {
+			if done, err := t.isDone(ctx, in.Origin(n)); !done {
 				return false, err
 			}
 		}
@@ -179,8 +169,8 @@ func (j *Task) archiveIsDone(ctx context.Context) (bool, error) {
 }
 
 // isDone reports whether a set is complete, even if the plan would overwrite it.
-func (j *Task) isDone(ctx context.Context, origin input.Origin) (bool, error) {
-	s := j.Folder.Set(origin)
+func (t *Task) isDone(ctx context.Context, origin plan.Origin) (bool, error) {
+	s := t.Folder.Set(origin)
 	s.Overwrite = false
 	return s.Complete(ctx)
 }

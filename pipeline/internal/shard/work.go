@@ -5,192 +5,97 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"maps"
-	"slices"
 
-	"tilerun/internal/location"
-	"tilerun/internal/scratch"
-	"tilerun/io/stream"
+	"tilerun/internal/message"
+	"tilerun/io/store"
 	"tilerun/pipeline/internal/batch"
-	"tilerun/pipeline/internal/flow"
-	"tilerun/pipeline/internal/input"
+	"tilerun/pipeline/internal/calibrate"
+	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
 	"tilerun/pipeline/internal/source"
-	"tilerun/pipeline/internal/store"
-	"tilerun/tiling"
+	"tilerun/pipeline/internal/way"
 )
 
 // Work does one shard, unless it is finished.
-func (j *Task) Work(ctx context.Context, shard int) error {
-	if shard < 0 || shard >= j.Shards {
-		return request.Usage("there is no shard %d; the plan has shards 0 to %d", shard, j.Shards-1)
+func (t *Task) Work(ctx context.Context, shard int) error {
+	if shard < 0 || shard >= t.Shards {
+		return request.Usage("there is no shard %d; the plan has shards 0 to %d", shard, t.Shards-1)
 	}
-	if err := j.Folder.Prepare(); err != nil {
+	if err := t.Folder.Prepare(); err != nil {
 		return err
 	}
-	ctx, end := store.Begin(ctx, j.Folder.Budget.Scratch)
-	defer end()
-	merged, err := j.isMerged(ctx)
+	end, work := &shardEnd{Task: t, shard: shard}, t.workFiles
+	if t.Scene != nil {
+		work = t.workTiles
+	}
+	merged, err := t.isMerged(ctx)
 	if !merged && !store.Unanswered(err) {
+		err = work(ctx, end)
 		// A merge may have cleared the folder under a second copy of this shard.
-		if err = j.workShard(ctx, shard); err != nil {
-			store.Forget(ctx, j.Output)
-			merged, _ = j.isMerged(ctx)
+		if err != nil && !errors.Is(err, way.ErrDone) {
+			t.Folder.Place.Forget()
+			merged, _ = t.isMerged(ctx)
 		}
 	}
-	if !merged {
+	tell := func(status, text string) {
+		t.Folder.Log.Info(fmt.Sprintf("shard %d: %s", shard, text), "shard", shard, "status", status)
+	}
+	switch {
+	case merged:
+		tell("skipped", "skipped; the plan is merged")
+	case errors.Is(err, way.ErrDone):
+		tell("skipped", fmt.Sprintf("skipped; %s is complete", t.shardFile(shard)))
+	case err == nil:
+		tell("written", fmt.Sprint("wrote ", t.shardFile(shard)))
+	default:
 		return err
 	}
-	j.Folder.Log.Info(fmt.Sprintf("shard %d: skipped; the plan is merged", shard), "shard", shard, "status", "skipped")
 	return nil
 }
 
-func (j *Task) isMerged(ctx context.Context) (bool, error) {
-	if j.Scene == nil {
+func (t *Task) isMerged(ctx context.Context) (bool, error) {
+	if t.Scene == nil {
 		return false, nil
 	}
-	return j.Folder.Set(j.Scene.Origin).Complete(ctx)
+	return t.Folder.Set(t.Scene.Origin).Complete(ctx)
 }
 
-var errFinished = errors.New("the shard is finished")
-
-// vacant gives errFinished, or an error that says what is in the way, unless the shard is to be made.
-func (j *Task) vacant(ctx context.Context, shard int) error {
-	old, err := j.readShard(ctx, shard, discard)
-	if err == nil {
-		err = j.checkInputs(ctx, old)
-	}
-	switch {
-	case err == nil && old.Failed == nil:
-		return errFinished
-	case store.Unanswered(err):
-		return j.badShard(shard, err)
-	case errors.Is(err, errForeign) && !j.Folder.Overwrite:
-		return fmt.Errorf("%s: %w; delete its folder, or add --overwrite", j.shardPath(shard), err)
-	}
-	return nil
-}
-
-func (j *Task) workShard(ctx context.Context, shard int) error {
-	path := j.shardPath(shard)
-	claim, err := j.Folder.Claim(ctx, path)
+// workTiles solves a shard's share of the scene.
+func (t *Task) workTiles(ctx context.Context, end *shardEnd) error {
+	in, err := t.openScene(ctx)
 	if err != nil {
-		return err
-	}
-	defer claim.Release()
-	vacant := func(ctx context.Context) error { return j.vacant(ctx, shard) }
-	if err = claim.Check(ctx, vacant); err == nil {
-		err = j.makeShard(ctx, claim, shard)
-	}
-	if errors.Is(err, store.ErrTaken) {
-		err = cmp.Or(store.Await(ctx, path, vacant), err)
-	}
-	switch {
-	case err == nil:
-		j.Folder.Log.Info(fmt.Sprintf("shard %d: wrote %s", shard, path), "shard", shard, "status", "written")
-	case errors.Is(err, errFinished):
-		j.Folder.Log.Info(fmt.Sprintf("shard %d: skipped; %s is complete", shard, path), "shard", shard, "status", "skipped")
-		return nil
-	}
-	return err
-}
-
-func (j *Task) makeShard(ctx context.Context, claim *store.Claim, shard int) error {
-	file, err := scratch.New(j.Folder.Budget.Scratch)
-	if err != nil {
-		return err
-	}
-	defer file.Close()
-	w := stream.NewWriter(file, true)
-	if err := w.JSON(stream.Head, shardHeader{j.id, shard}); err != nil {
-		return err
-	}
-	var summary shardSummary
-	var failure error
-	if j.Scene != nil {
-		summary.Tally = flow.NewTally()
-		err = location.About(j.Scene.Input, j.workTiles(ctx, j.tiles(shard), summary.Tally, w))
-	} else {
-		if summary.Inputs, err = stamps(ctx, paths(j.Archive.Items[shard])); err == nil {
-			summary.Failed, failure = j.workFiles(ctx, j.Archive.Items[shard])
-		}
-	}
-	if err = cmp.Or(err, ctx.Err(), w.JSON(summaryFrame, summary), w.Frame(stream.End)); err != nil {
-		return err
-	}
-	err = claim.Publish(ctx, nil, store.File{Path: j.shardPath(shard), Write: func(w io.Writer) error {
-		_, err := file.WriteTo(w)
-		return err
-	}})
-	return cmp.Or(err, failure)
-}
-
-// workTiles writes the blocks that the tiles complete, and then the pieces of those that they do not.
-func (j *Task) workTiles(ctx context.Context, tiles []int, t *flow.Tally, w *stream.Writer) error {
-	in, err := j.openScene(ctx)
-	if err != nil {
-		return err
+		return message.About(t.Scene.Input, err)
 	}
 	defer in.Close()
-	p := j.Scene
-	return in.Read(0, func(src *source.Source) error {
+	share := func(p *plan.Plan, src *source.Source) (way.Work, error) {
 		if src.Info().Bounds() != p.Scene.Bounds() || len(src.Info().Bands) != len(p.Bands) {
-			return errChanged
+			return way.Work{}, errChanged
 		}
-		room, err := j.Folder.Budget.Reserve(ctx, p.Solving().Reading(src), len(tiles)*len(p.Bands))
-		if err != nil {
-			return err
-		}
-		defer room.Release()
-		sink := flow.LayoutOf(p, t).NewSink(room.Shelf, t, func(key tiling.Key, data []byte) error { return writeBlock(w, key, data) })
-		defer sink.Close()
-		done := j.Progress.Part(len(tiles) * len(p.Bands))
-		if err := flow.Run(ctx, room, t, flow.From(src, p.Grid, tiles, room, t), append(flow.Solvers(p), sink.Stage(done))...); err != nil {
-			return err
-		}
-		return sink.Pieces.Drain(func(piece *tiling.Tile) error { return w.Tile(piece, piece.Bounds, p.Bands[piece.Band].Step) })
-	})
+		work, err := way.Solve(p, src)
+		work.Tiles = source.Range(p.Grid.Len()*end.shard/t.Shards, p.Grid.Len()*(end.shard+1)/t.Shards)
+		return work, err
+	}
+	from := way.Scenes{Planner: calibrate.NewPlanner(in), Planned: t.Scene, Work: share}
+	w := way.Way{Start: from, End: end, Budget: t.Folder.Budget, Frames: 1, Progress: t.Progress}
+	return message.About(t.Scene.Input, w.Run(ctx))
 }
 
-// workFiles also returns its failures as text, so that merge can name them.
-func (j *Task) workFiles(ctx context.Context, items []input.Item) (failed []string, err error) {
-	report, err := batch.Run(ctx, items, j.Opener, j.Folder, j.Progress)
-	if err != nil && report.Failed == nil {
-		report.Failed = []error{err}
+// workFiles makes the sets of a shard's share of an archive. Its file only says how that went, for merge to tell.
+func (t *Task) workFiles(ctx context.Context, end *shardEnd) (err error) {
+	defer end.Release()
+	if err := end.Claim(ctx); err != nil {
+		return err
 	}
-	for _, failure := range report.Failed {
-		failed = append(failed, failure.Error())
+	items := t.items(ctx, t.Archive.Items[end.shard])
+	if end.summary.Inputs, err = stamps(ctx, items); err != nil {
+		return err
 	}
-	return failed, err
-}
-
-func paths(items []input.Item) (all []string) {
-	for _, item := range items {
-		all = append(all, item.Path)
+	report, failure := batch.Run(ctx, items, t.Opener, t.Folder, t.Progress)
+	if failure != nil && report.Failed == nil {
+		report.Failed = []error{failure}
 	}
-	return all
-}
-
-// stamps says how each input looks now.
-func stamps(ctx context.Context, names []string) (all map[string]string, err error) {
-	store.LookAhead(ctx, names)
-	all = map[string]string{}
-	for _, name := range names {
-		if all[name], err = input.Stamp(ctx, name); err != nil {
-			return nil, err
-		}
+	for _, err := range report.Failed {
+		end.summary.Failed = append(end.summary.Failed, err.Error())
 	}
-	return all, nil
-}
-
-// checkInputs refuses an archive's shard whose inputs have changed since it ran.
-func (j *Plan) checkInputs(ctx context.Context, summary shardSummary) error {
-	now, err := stamps(ctx, slices.Collect(maps.Keys(summary.Inputs)))
-	for path, stamp := range now {
-		if summary.Inputs[path] != stamp {
-			return fmt.Errorf("its input %s has changed since", path)
-		}
-	}
-	return err
+	return cmp.Or(end.Publish(ctx), failure)
 }

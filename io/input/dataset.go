@@ -1,0 +1,80 @@
+package input
+
+import (
+	"context"
+	"fmt"
+	"image"
+
+	"tilerun/io/gdal"
+	"tilerun/io/store"
+)
+
+// dataset fails if any request made for it does. It reads again on a fresh handle, since GDAL may cache a failure.
+type dataset struct {
+	*gdal.Dataset
+	ctx     context.Context
+	name    store.Place
+	options gdal.Options
+
+	files, subdatasets []string
+}
+
+func openDataset(ctx context.Context, name store.Place, options gdal.Options) (*dataset, error) {
+	d := &dataset{ctx: ctx, name: name, options: options}
+	err := name.Retry(ctx, d.reopen)
+	if err == nil {
+		return d, nil
+	}
+	_ = d.Close()
+	if store.Unanswered(err) {
+		return nil, unanswered(err)
+	}
+	return nil, fmt.Errorf("cannot open it as a raster: %w; check that it is whole, and that gdalinfo reads it", err)
+}
+
+func unanswered(err error) error {
+	return fmt.Errorf("cannot %w; check the credentials and the network", err)
+}
+
+func (d *dataset) reopen() error {
+	return d.name.CallOpen(d.ctx, func() error {
+		fresh, err := gdal.OpenWith(d.name.Name(), d.options)
+		if err != nil {
+			return err
+		}
+		if d.Dataset != nil {
+			_ = d.Dataset.Close()
+		}
+		// Drivers look for more sidecars when they are asked these.
+		d.Dataset, d.files, d.subdatasets = fresh, fresh.Files(), fresh.Subdatasets()
+		return nil
+	})
+}
+
+func (d *dataset) Files() []string { return d.files }
+
+func (d *dataset) Subdatasets() []string { return d.subdatasets }
+
+func (d *dataset) Read(band int, r image.Rectangle, dst []float32) error {
+	failed := false
+	err := d.name.Retry(d.ctx, func() error {
+		if failed {
+			if err := d.reopen(); err != nil {
+				return err
+			}
+		}
+		failed = true
+		return d.name.Call(d.ctx, func() error { return d.Dataset.Read(band, r, dst) })
+	})
+	if store.Unanswered(err) {
+		return unanswered(err)
+	}
+	return err
+}
+
+func (d *dataset) Close() error {
+	if d.Dataset == nil {
+		return nil
+	}
+	return d.Dataset.Close()
+}

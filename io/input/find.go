@@ -1,0 +1,262 @@
+package input
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"path"
+	"slices"
+	"strings"
+
+	"golang.org/x/sync/errgroup"
+
+	"tilerun/internal/message"
+	"tilerun/io/gdal"
+	"tilerun/io/internal/product"
+	"tilerun/io/store"
+)
+
+// Item is one input, and the path of its outputs below the output folder, less their endings.
+type Item struct {
+	Place store.Place
+	Stem  string
+}
+
+// Found is the result of Find.
+type Found struct {
+	Items []Item
+	// Ignored are the files in folders that get no set, and are not known companions of a raster.
+	Ignored []Notice
+	// Notices are about the items.
+	Notices []Notice
+
+	options   Options
+	allowance allowance
+	unchosen  []string // the members that --parts left out
+}
+
+// Notice is something to tell the user about a file.
+type Notice struct {
+	Place store.Place
+	Text  string
+}
+
+// Find expands folders and archives to the rasters in them, drops repeats, and gives each its own stem.
+// A name that does not exist, or an archive that is refused, is kept, to fail in its turn.
+func Find(ctx context.Context, places []store.Place, o Options) (Found, error) {
+	places[0].LookAhead(ctx, places)
+	f := Found{options: o}
+	for _, name := range places {
+		if err := f.add(ctx, name, ""); err != nil {
+			return f, err
+		}
+	}
+	if len(f.Items) == 0 && len(f.unchosen) > 0 {
+		return f, aboutAll(places, o.Parts.noMatch(f.unchosen))
+	}
+	seen := map[Item]bool{}
+	f.Items = slices.DeleteFunc(f.Items, func(item Item) bool {
+		item.Place = Absolute(item.Place)
+		repeat := seen[item]
+		seen[item] = true
+		return repeat
+	})
+	f.noteDoubled()
+	return f, tellApart(ctx, f.Items, o)
+}
+
+// aboutAll names the inputs that an error concerns.
+func aboutAll(places []store.Place, err error) error {
+	var names []string
+	for _, p := range places {
+		names = append(names, p.Name())
+	}
+	return message.About(strings.Join(names, ", "), err)
+}
+
+// add takes in a name. Its stem is given if it was found in a folder.
+func (f *Found) add(ctx context.Context, name store.Place, mirrored string) error {
+	item := Item{name, cmp.Or(mirrored, Stem(name.Name()))}
+	folder, err := isFolder(ctx, name, mirrored == "")
+	switch {
+	case err != nil:
+		return message.About(name.Name(), err)
+	case !folder && isArchive(name.Name()):
+		return f.addArchive(ctx, item, mirrored)
+	case folder:
+		return f.addFolder(ctx, item, mirrored)
+	}
+	if data, is, err := snapFolder(ctx, name); is || err != nil {
+		return cmp.Or(err, f.addSNAP(ctx, name, data))
+	}
+	if mirrored == "" {
+		if is, err := f.addStudy(ctx, name); is {
+			return err
+		}
+	}
+	f.Items = append(f.Items, item)
+	return nil
+}
+
+func (f *Found) addFolder(ctx context.Context, item Item, mirrored string) error {
+	whole, err := isProduct(ctx, item.Place)
+	var members []string
+	if err == nil && !whole {
+		members, err = list(ctx, item.Place)
+	}
+	switch {
+	case store.Unanswered(err):
+		return message.About(item.Place.Name(), unanswered(err))
+	case err != nil:
+		return fmt.Errorf("cannot list %s: %w; check its permissions", item.Place, err)
+	case whole || slices.Equal(members, []string{"."}):
+		f.Items = append(f.Items, item)
+		return f.addSwaths(ctx, item.Place, mirrored)
+	}
+	return f.addMembers(ctx, item.Place, members, mirrored)
+}
+
+// addSNAP takes in a product that is named by its .dim file.
+func (f *Found) addSNAP(ctx context.Context, dim, data store.Place) error {
+	members, err := list(ctx, data)
+	if err != nil {
+		return fmt.Errorf("cannot list %s: %w; check its permissions", data, err)
+	}
+	for i := range members {
+		members[i] = path.Join(path.Base(data.Name()), members[i])
+	}
+	return f.addMembers(ctx, dim.Folder(), append(members, path.Base(dim.Name())), "")
+}
+
+// addArchive takes in all of an archive or, if it is refused, only its name.
+func (f *Found) addArchive(ctx context.Context, item Item, mirrored string) error {
+	before := *f
+	err := f.expand(ctx, item, mirrored)
+	if err == nil || store.Unanswered(err) || ctx.Err() != nil || f.allowance.depth > 0 && errors.Is(err, errLimit) {
+		return err
+	}
+	f.Items, f.Ignored = append(before.Items, item), before.Ignored
+	return nil
+}
+
+// expand takes in an archive's members, or the archive itself if it is one dataset.
+func (f *Found) expand(ctx context.Context, item Item, mirrored string) error {
+	if f.allowance.depth == 0 {
+		f.allowance = allowance{}
+	}
+	f.allowance.depth++
+	defer func() { f.allowance.depth-- }()
+	stored, err := f.allowance.check(ctx, item.Place)
+	if err != nil {
+		return err
+	}
+	if whole, err := isProduct(ctx, item.Place); whole || err != nil {
+		f.Items = append(f.Items, item)
+		return err
+	}
+	items, unchosen := len(f.Items), len(f.unchosen)
+	root, listed, err := stored.look(ctx, item.Place)
+	if err != nil {
+		return err
+	}
+	for _, member := range slices.DeleteFunc(stored.members, func(member string) bool { return !gdal.LeadsOut(member) }) {
+		f.Ignored = append(f.Ignored, Notice{root.Join(member), "its name leads out of the archive"})
+	}
+	members := visible(listed)
+	if slices.Equal(members, []string{"."}) {
+		f.Items = append(f.Items, Item{root, withoutExtension(item.Stem)})
+		return nil
+	}
+	if err := f.addMembers(ctx, root, members, mirrored); err != nil {
+		return err
+	}
+	if f.allowance.depth == 1 && len(f.Items) == items && len(f.unchosen) > unchosen {
+		return f.options.Parts.noMatch(f.unchosen[unchosen:])
+	}
+	return nil
+}
+
+// refusal says why an archive that Find kept as an input cannot be read. It is nil for a dataset.
+func refusal(ctx context.Context, name store.Place, o Options) error {
+	if !isArchive(name.Name()) {
+		return nil
+	}
+	if entry, err := name.Stat(ctx); err != nil || entry.Folder {
+		return err
+	}
+	f := Found{options: o}
+	return f.expand(ctx, Item{Place: name}, "")
+}
+
+// addMembers takes in the rasters among the files below root.
+func (f *Found) addMembers(ctx context.Context, root store.Place, members []string, mirrored string) error {
+	missing, err := product.Missing(ctx, root, members)
+	if err != nil {
+		return err
+	}
+	members = append(members, missing...)
+	kinds, err := f.sort(ctx, root, members)
+	if err != nil {
+		return err
+	}
+	for i, member := range members {
+		switch full := root.Join(member); kinds[i] {
+		case companion:
+		case extra:
+			f.Ignored = append(f.Ignored, Notice{full, "it is a preview, or coordinates"})
+		case pixelless:
+			f.Ignored = append(f.Ignored, Notice{full, noPixels})
+		case foreign:
+			f.Ignored = append(f.Ignored, Notice{full, "it is not a raster"})
+		case unchosen:
+			f.unchosen = append(f.unchosen, memberName(full))
+		case wanted:
+			if err := f.add(ctx, full, path.Join(mirrored, path.Dir(member), withoutExtension(path.Base(member)))); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// sort finds the kind of each member, several at a time where that means waiting on a network.
+func (f *Found) sort(ctx context.Context, root store.Place, members []string) ([]kind, error) {
+	kinds, extras := make([]kind, len(members)), product.Extras(root.Name(), members)
+	var group errgroup.Group
+	group.SetLimit(1)
+	if root.IsBucket() {
+		group.SetLimit(store.AtOnce)
+	}
+	for i, member := range members {
+		group.Go(func() (err error) {
+			full := root.Join(member)
+			if kinds[i], err = kindOf(ctx, full, extras[member]); err == nil && kinds[i] == wanted {
+				kinds[i] = f.chosen(ctx, full)
+			}
+			if store.Unanswered(err) {
+				err = message.About(full.Name(), unanswered(err))
+			}
+			return err
+		})
+	}
+	return kinds, group.Wait()
+}
+
+// chosen applies --parts to a raster. One that has parts of its own may be chosen by those.
+func (f *Found) chosen(ctx context.Context, name store.Place) kind {
+	if memberName(name) == "" || f.options.Parts.takesWhole(name) || isArchive(name.Name()) {
+		return wanted
+	}
+	if !containers.MatchString(name.Name()) {
+		return unchosen
+	}
+	file, err := open(ctx, name, f.options)
+	if err == nil {
+		file.Close()
+	}
+	if errors.Is(err, errNoMatch) || err == nil && file.Scenes[0].Suffix == "" {
+		return unchosen
+	}
+	return wanted
+}

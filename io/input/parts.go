@@ -1,0 +1,82 @@
+package input
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"path"
+	"regexp"
+	"slices"
+	"strings"
+
+	"tilerun/internal/message"
+	"tilerun/io/store"
+)
+
+// Globs choose among the members of archives and products, and among the subdatasets of files. None means all.
+type Globs []string
+
+// within finds a member's path below the outermost archive, SAFE folder or SNAP folder.
+var within = regexp.MustCompile(`(?i)^/vsi(?:zip|tarx?)/.*?\.(?:zip|tar|tgz|tar\.gz)/(.+)$|\.SAFE/(.+)$|\.data/([^/]+\.img)$`)
+
+// memberName is empty for a file that is part of nothing.
+func memberName(name store.Place) string {
+	m := within.FindStringSubmatch(name.Path())
+	if m == nil {
+		return ""
+	}
+	return m[1] + m[2] + m[3]
+}
+
+// match compares the globs with each name, and with each tail of it after a slash. A star matches slashes too.
+func (g Globs) match(names ...string) bool {
+	flat := func(s string) string { return strings.ToLower(strings.ReplaceAll(s, "/", "\x00")) }
+	for _, name := range names {
+		for more := name != ""; more; _, name, more = strings.Cut(name, "/") {
+			if slices.ContainsFunc(g, func(glob string) bool { ok, _ := path.Match(flat(glob), flat(name)); return ok }) {
+				return true
+			}
+		}
+	}
+	return len(g) == 0
+}
+
+// takesWhole reports whether the globs choose a member by its own name.
+func (g Globs) takesWhole(name store.Place) bool {
+	member := memberName(name)
+	return g.match(member, withoutExtension(member))
+}
+
+// choose keeps the parts of a file that match, by their label or one of its fields.
+func (g Globs) choose(name store.Place, parts []Scene) ([]Scene, error) {
+	if g.takesWhole(name) || parts[0].Suffix == "" {
+		return parts, nil
+	}
+	var labels []string
+	parts = slices.DeleteFunc(parts, func(p Scene) bool {
+		label := p.Suffix[1:]
+		labels = append(labels, cmp.Or(p.array, label))
+		_, picker := cutSubdataset(p.dataset.Name(), name.Path())
+		fields := strings.Split(strings.ReplaceAll(picker, `"`, ""), ":")
+		return !g.match(append(fields, label, p.array, strings.TrimLeft(label, "0"))...)
+	})
+	if len(parts) == 0 {
+		return nil, g.noMatch(labels)
+	}
+	return parts, nil
+}
+
+var errNoMatch = errors.New("matches none of its parts")
+
+func (g Globs) noMatch(names []string) error {
+	return fmt.Errorf("--parts %s %w; choose from %s",
+		strings.Join(g, ","), errNoMatch, message.List(names, 24, "and more, which --dry-run lists"))
+}
+
+// label is what --parts can match in a scene of the given file.
+func (p Scene) label(file store.Place) string {
+	if p.Suffix != "" {
+		return cmp.Or(p.array, p.Suffix[1:])
+	}
+	return memberName(file)
+}

@@ -1,0 +1,208 @@
+package volume
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"encoding/binary"
+	"io"
+	"math"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/klauspost/compress/gzip"
+
+	"tilerun/internal/pool"
+	"tilerun/io/internal/clip"
+	"tilerun/io/store"
+)
+
+// NIfTI is versions 1 and 2, and Analyze 7.5, from which they came.
+var NIfTI = Format{"NIfTI", func(head []byte) bool {
+	version, _, _ := niftiVersion(niftiHead(bytes.NewReader(head)))
+	return version != nil
+}, parseNIfTI}
+
+// nifti1 and nifti2 are the headers, with the fields that are needed.
+type nifti1 struct {
+	_                   [40]byte
+	Dim                 [8]int16
+	_                   [14]byte
+	Datatype            int16
+	_                   [4]byte
+	Pixdim              [8]float32
+	Offset, Slope, Bias float32
+	_                   [3]byte
+	Units               uint8
+	_                   [224]byte
+}
+
+type nifti2 struct {
+	_           [12]byte
+	Datatype    int16
+	_           [2]byte
+	Dim         [8]int64
+	_           [24]byte
+	Pixdim      [8]float64
+	Offset      int64
+	Slope, Bias float64
+	_           [308]byte
+	Units       int32
+	_           [36]byte
+}
+
+func (n *nifti1) widen() *nifti2 {
+	wide := &nifti2{Datatype: n.Datatype, Offset: int64(n.Offset),
+		Slope: float64(n.Slope), Bias: float64(n.Bias), Units: int32(n.Units)}
+	for i := range n.Dim {
+		wide.Dim[i], wide.Pixdim[i] = int64(n.Dim[i]), asWritten(n.Pixdim[i])
+	}
+	return wide
+}
+
+// asWritten returns the shortest decimal that rounds to v: 0.3, not 0.30000001.
+func asWritten(v float32) float64 {
+	wide, _ := strconv.ParseFloat(strconv.FormatFloat(float64(v), 'g', -1, 32), 64)
+	return wide
+}
+
+func (n *nifti2) widen() *nifti2 { return n }
+
+// niftiHead returns the start of a file, inflated if need be.
+// A byte more than a header shows whether anything follows it.
+func niftiHead(file io.ReaderAt) []byte {
+	var r io.Reader = io.NewSectionReader(file, 0, math.MaxInt64)
+	if inflated, err := gzip.NewReader(io.NewSectionReader(file, 0, math.MaxInt64)); err == nil {
+		r = inflated
+	}
+	head, _ := io.ReadAll(io.LimitReader(r, int64(binary.Size(nifti2{}))+1)) // a failure leaves it too short
+	return head
+}
+
+// niftiVersion returns an empty header of the file's kind, or nil. Each starts with its own length.
+func niftiVersion(head []byte) (version interface{ widen() *nifti2 }, order binary.ByteOrder, pair bool) {
+	magic := func(at int) string { return string(head[min(at, len(head)):min(at+4, len(head))]) }
+	for _, order := range []binary.ByteOrder{binary.LittleEndian, binary.BigEndian} {
+		switch length := int(order.Uint32(append([]byte(magic(0)), 0, 0, 0, 0))); {
+		case length == binary.Size(nifti1{}) &&
+			(magic(344) == "n+1\x00" || magic(344) == "ni1\x00" || len(head) == length):
+			return &nifti1{}, order, magic(344) != "n+1\x00"
+		case length == binary.Size(nifti2{}) && (magic(4) == "n+2\x00" || magic(4) == "ni2\x00"):
+			return &nifti2{}, order, magic(4) != "n+2\x00"
+		}
+	}
+	return nil, nil, false
+}
+
+// niftiTypes has each datatype's samples. Two are a complex number.
+var niftiTypes = map[int16]struct {
+	clip.Type
+	samples int64
+}{
+	2: {unsigned(1), 1}, 512: {unsigned(2), 1}, 768: {unsigned(4), 1}, 1280: {unsigned(8), 1},
+	256: {signed(1), 1}, 4: {signed(2), 1}, 8: {signed(4), 1}, 1024: {signed(8), 1},
+	16: {float(4), 1}, 64: {float(8), 1}, 32: {float(4), 2}, 1792: {float(8), 2},
+	128: {unsigned(1), 3}, 2304: {unsigned(1), 4},
+}
+
+func unsigned(bytes int) clip.Type { return clip.Type{Bytes: bytes} }
+func signed(bytes int) clip.Type   { return clip.Type{Bytes: bytes, Signed: true} }
+func float(bytes int) clip.Type    { return clip.Type{Bytes: bytes, Float: true} }
+
+func parseNIfTI(file *io.SectionReader) (*header, error) {
+	head := niftiHead(file)
+	version, order, pair := niftiVersion(head)
+	if version == nil {
+		return nil, errCut
+	}
+	length, err := binary.Decode(head, order, version)
+	if err != nil {
+		return nil, errCut
+	}
+	n := version.widen()
+	kind, known := niftiTypes[n.Datatype]
+	if !known {
+		return nil, faultf("its datatype %d is not supported", n.Datatype)
+	} else if n.Dim[0] < 1 || n.Dim[0] > 7 || n.Offset < 0 {
+		return nil, fault("its header is corrupt")
+	}
+	h := &header{Layout: clip.Layout{Type: kind.Type}, pair: pair, skip: n.Offset}
+	h.Type.BigEndian = order == binary.BigEndian
+	if !pair {
+		const extensionFlags = 4
+		h.skip = max(h.skip, int64(length+extensionFlags))
+	}
+	if start, _ := io.ReadAll(io.NewSectionReader(file, 0, 2)); isGzip(start) {
+		h.encoding = deflated
+	}
+	if err := h.shape(kind.samples, slices.Clone(n.Dim[1:1+n.Dim[0]])); err != nil {
+		return nil, err
+	}
+	n.describe(h)
+	return h, nil
+}
+
+func (n *nifti2) describe(h *header) {
+	if h.Samples == 2 {
+		h.Info.Bands = h.Info.Bands[:1]
+		h.Info.Bands[0].Complex, h.Derive = true, amplitude
+	}
+	b := &h.Info.Bands[0]
+	if h.Samples == 1 && n.Slope != 0 && !math.IsNaN(n.Slope-n.Slope+n.Bias-n.Bias) {
+		b.Scale, b.Offset = n.Slope, n.Bias
+	}
+	const space, time = 0o07, 0o70
+	mm := millimetres[map[int32]string{1: "m", 3: "um"}[n.Units&space]]
+	h.SetSpacing(mm*math.Abs(n.Pixdim[1]), mm*math.Abs(n.Pixdim[2]))
+	// Frames are times only if there is one slice.
+	if n.Dim[0] >= 4 && n.Dim[3] == 1 {
+		h.SetFrameTime(n.Pixdim[4] * milliseconds[map[int32]string{8: "s", 16: "ms", 24: "us"}[n.Units&time]])
+	}
+}
+
+// A length without a unit is in millimetres, as ITK has it. Other units give no spacing or time.
+var (
+	millimetres = map[string]float64{"": 1, "mm": 1, "cm": 10, "m": 1000,
+		"um": 1e-3, "µm": 1e-3, "micron": 1e-3, "microns": 1e-3, "nm": 1e-6}
+	milliseconds = map[string]float64{"s": 1000, "sec": 1000, "ms": 1, "msec": 1, "us": 1e-3}
+)
+
+func amplitude(_ int, dst []float32, sample clip.ReadSample) error {
+	imaginary := pool.Get(len(dst))
+	defer pool.Put(imaginary)
+	err := cmp.Or(sample(0, dst), sample(1, imaginary))
+	for i, v := range imaginary {
+		dst[i] = float32(math.Hypot(float64(dst[i]), float64(v)))
+	}
+	return err
+}
+
+var pairName = regexp.MustCompile(`(?i)\.(hdr|img)(\.gz)?$`)
+
+// partner names the other file of a pair, by its extension.
+func partner(ctx context.Context, name store.Place, extension string) store.Place {
+	stem := name.At(pairName.ReplaceAllString(name.Name(), ""))
+	for _, other := range []string{extension + ".gz", strings.ToUpper(extension)} {
+		if _, err := stem.Plus(other).Stat(ctx); err == nil {
+			return stem.Plus(other)
+		}
+	}
+	return stem.Plus(extension)
+}
+
+// HeaderOf returns the NIfTI or Analyze header that describes an .img file. Any other file is its own.
+func HeaderOf(ctx context.Context, name store.Place) store.Place {
+	if m := pairName.FindStringSubmatch(name.Name()); m == nil || !strings.EqualFold(m[1], "img") {
+		return name
+	}
+	header := partner(ctx, name, ".hdr")
+	_ = header.Read(ctx, func(file *io.SectionReader) error { // most .img files have none
+		if _, _, pair := niftiVersion(niftiHead(file)); pair {
+			name = header
+		}
+		return nil
+	})
+	return name
+}

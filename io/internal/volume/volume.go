@@ -1,0 +1,173 @@
+// Package volume reads NIfTI, MetaImage and NRRD: a header, and an array of
+// samples that may be compressed or lie in other files. The first two axes of
+// the array are a frame's columns and rows, and the others count frames.
+package volume
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"tilerun/internal/raster"
+	"tilerun/io/internal/clip"
+	"tilerun/io/store"
+)
+
+// Format is one of NIfTI, MetaImage and NRRD.
+type Format struct {
+	name   string
+	starts func(head []byte) bool
+	parse  func(file *io.SectionReader) (*header, error)
+}
+
+// HeadBytes is how much of a file's start Recognise needs.
+const HeadBytes = 4096
+
+// Recognise reports whether a file that starts with head is a header in this format.
+func (f Format) Recognise(head []byte) bool { return f.starts(head) }
+
+// header is what any of the formats says.
+type header struct {
+	clip.Layout
+	frames int
+	// files hold equal shares of the samples. With none, the samples follow the header.
+	files []string
+	// pair says that they are in the .img file of the same name.
+	pair bool
+	// Before the samples of each file come start bytes, so many lines, and, once the rest is expanded, skip bytes.
+	start, lines, skip int64
+	encoding           encoding
+}
+
+// atEnd is the skip of samples that end their file.
+const atEnd = -1
+
+type encoding int
+
+const (
+	raw      encoding = iota
+	deflated          // as gzip or zlib
+	bzipped
+	decimal
+	hexadecimal
+)
+
+// Inspect reads the named header. It also returns the names of all the volume's files.
+func (f Format) Inspect(ctx context.Context, name store.Place) (c *clip.Clip, files []store.Place, err error) {
+	var h *header
+	if err = name.Read(ctx, func(file *io.SectionReader) (err error) {
+		h, err = f.parse(file)
+		return err
+	}); err != nil {
+		return nil, nil, f.explain(err)
+	}
+	files, err = h.locate(ctx, name)
+	if err != nil {
+		return nil, nil, err
+	}
+	const buffers = 8 << 20 // bzip2's are the largest
+	decode := func(ctx context.Context, w io.Writer, _ string) (clip.Layout, error) {
+		for _, data := range files {
+			if err := data.Read(ctx, func(file *io.SectionReader) error { return h.copy(w, file) }); err != nil {
+				return h.Layout, within(name, data, f.explain(err))
+			}
+		}
+		return h.Layout, nil
+	}
+	all := slices.Compact(append([]store.Place{name}, files...))
+	return &clip.Clip{Frames: h.frames, Memory: buffers, Decode: decode}, all, nil
+}
+
+// fault is something wrong with a file's contents.
+type fault string
+
+func (f fault) Error() string { return string(f) }
+
+func faultf(format string, args ...any) error { return fault(fmt.Sprintf(format, args...)) }
+
+const errCut = fault("it is cut short")
+
+func (f Format) explain(err error) error {
+	if _, is := errors.AsType[fault](err); is {
+		return fmt.Errorf("cannot read it as %s: %w; get a fresh copy, or export it again", f.name, err)
+	}
+	return err
+}
+
+// within names a data file that is not the header's own.
+func within(name, data store.Place, err error) error {
+	if data == name {
+		return err
+	}
+	return fmt.Errorf("its data file %s: %w", data, err)
+}
+
+// locate finds the files that hold the samples, and checks that they are there.
+func (h *header) locate(ctx context.Context, name store.Place) (files []store.Place, err error) {
+	for _, file := range h.files {
+		// Otherwise a header could have any file or address read.
+		data := name.Folder().Join(file)
+		if !filepath.IsLocal(file) || !name.At(file).IsLocal() || data.IsLocal() != name.IsLocal() {
+			return nil, fmt.Errorf("its data file %q is not in or below the header's folder; "+
+				"move it there, and correct the header", file)
+		}
+		files = append(files, data)
+	}
+	if h.pair {
+		files, h.encoding = []store.Place{partner(ctx, name, ".img")}, raw
+		if strings.HasSuffix(files[0].Name(), ".gz") {
+			h.encoding = deflated
+		}
+	} else if files == nil {
+		files = []store.Place{name}
+	}
+	if h.bytes()%int64(len(files)*h.Type.Bytes) != 0 {
+		return nil, fmt.Errorf("its %d data files cannot hold equal shares of its samples; correct the header",
+			len(files))
+	}
+	for _, file := range files {
+		if _, err := file.Stat(ctx); err != nil {
+			return nil, within(name, file, fmt.Errorf("%w; put it beside the header", err))
+		}
+	}
+	return files, nil
+}
+
+var dataName = regexp.MustCompile(`(?i)\.(z?raw|img|dat|bin)(\.gz|\.bz2)?$`)
+
+// IsData reports whether a file's name makes it the samples of a MetaImage or NRRD header beside it,
+// and of no other header.
+func IsData(ctx context.Context, name store.Place) bool {
+	stem := name.At(dataName.ReplaceAllString(name.Name(), ""))
+	has := func(extension string) bool {
+		_, err := stem.Plus(extension).Stat(ctx)
+		return err == nil
+	}
+	return stem != name && (has(".mhd") || has(".nhdr")) && !has(".hdr")
+}
+
+func (h *header) bytes() int64 { return h.FrameBytes() * int64(h.frames) }
+
+// shape takes the lengths of the array's axes, but for that of a pixel's samples.
+func (h *header) shape(samples int64, axes []int64) error {
+	axes = append(axes, 1, 1)
+	frames := 1.0
+	for _, n := range axes[2:] {
+		frames *= float64(n)
+	}
+	switch {
+	case min(samples, slices.Min(axes)) < 1:
+		return fault("an axis has no length")
+	case samples > raster.MaxBands || max(axes[0], axes[1]) > raster.MaxSide ||
+		float64(samples*axes[0]*axes[1])*frames > 1<<50:
+		return faultf("%d sample(s) on axes of %v pass the limits", samples, axes[:len(axes)-2])
+	}
+	h.Samples, h.frames = int(samples), int(frames)
+	h.Info = raster.Info{Width: int(axes[0]), Height: int(axes[1]), Bands: h.Type.Bands(h.Samples)}
+	return clip.CheckFrames(h.frames)
+}

@@ -1,0 +1,113 @@
+package output
+
+import (
+	"context"
+	"io"
+	"math"
+	"reflect"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"tilerun/internal/raster"
+	"tilerun/io/cog"
+	"tilerun/io/gdal"
+	"tilerun/io/store"
+	"tilerun/tiling"
+)
+
+var cogFormat = &Format{
+	Name:      "cog",
+	Extension: ".tif",
+	isOurs:    func(file *io.SectionReader) bool { return cog.IsOurs(file) },
+	start:     func(w *Writer) (encoder, error) { return eachLayer((&cogs{Writer: w}).add), nil },
+}
+
+// cogs makes a Cloud-Optimized GeoTIFF of each layer.
+type cogs struct {
+	*Writer
+	// GDAL takes long to encode a description, and layers often share one. So the last is kept.
+	described         raster.Info
+	template, sidecar []byte
+}
+
+func (c *cogs) add(ctx context.Context, l Layer) (err error) {
+	if !reflect.DeepEqual(l.Info, c.described) {
+		if c.template, c.sidecar, err = gdal.Template(l.Info); err != nil {
+			return err
+		}
+		c.described = l.Info
+	}
+	var image *cog.Image
+	if l.frame.Coding.packed {
+		image, err = c.encodeIntegers(ctx, l)
+	} else {
+		image, err = l.frame.Blocks.Image(l.first, len(l.Bands), c.template)
+	}
+	if err != nil {
+		return err
+	}
+	c.addSidecar(l, c.sidecar)
+	c.files = append(c.files, store.File{Place: l.Place, Write: image.Write, Size: image.Size()})
+	return nil
+}
+
+func (c *cogs) encodeIntegers(ctx context.Context, l Layer) (*cog.Image, error) {
+	f := integerFile(l, l.frame.Coding.Compression)
+	f.Holes = l.frame.Holes
+	spool, err := f.NewSpool(c.Scratch)
+	if err != nil {
+		return nil, err
+	}
+	c.closers = append(c.closers, spool.Close)
+
+	// One worker's share of the memory serves a few encoders.
+	const encoderBytes, few = 3 << 20, 2
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(min(c.Workers, few+int(l.frame.Memory/encoderBytes)))
+	for index := range tiling.NewPyramid(l.Width, l.Height).Blocks() {
+		read := func(band int, dst []float32) error { return l.unpack(dst, band, index, 0) }
+		encode := func() error { return f.Encode(index, read, spool.Put) }
+		group.Go(func() error { return c.Work(ctx, "encoding", 0, encode) })
+	}
+	if err := group.Wait(); err != nil {
+		return nil, err
+	}
+	return f.Image(spool, c.template)
+}
+
+// integerFile gives a layer the input's type. A difference takes the narrowest signed one that holds
+// the largest of its values and, below them all, nodata. That is never 8 bits, which GDAL 3.6 takes as unsigned.
+func integerFile(l Layer, c cog.Compression) cog.Integers {
+	if l.Difference {
+		bits := 16
+		for bits < 64 && l.Largest >= math.Ldexp(1, bits-1) {
+			bits *= 2
+		}
+		nodata := -math.Ldexp(1, bits-1)
+		l.Bands = slices.Clone(l.Bands)
+		for i := range l.Bands {
+			l.Bands[i].Bits, l.Bands[i].Signed, l.Bands[i].Nodata = bits, true, &nodata
+		}
+	}
+	return cog.Integers{Info: l.Info, Compression: c, Smooth: !l.Difference}
+}
+
+// Estimate is what a block of a layer's first band takes in a COG. Other formats are taken to be as large.
+func (c Coding) Estimate(l Layer, pixels []float32) (size int, err error) {
+	count := func(data []byte) error {
+		size += len(data)
+		return nil
+	}
+	if !c.packed || !l.IsInteger() {
+		err = c.Compression.Encode(pixels, count)
+		return size, err
+	}
+	read := func(_ int, dst []float32) error {
+		copy(dst, pixels)
+		return nil
+	}
+	l.Bands = l.Bands[:1]
+	err = integerFile(l, c.Compression).Encode(0, read, func(_ tiling.Key, data []byte) error { return count(data) })
+	return size, err
+}

@@ -1,0 +1,87 @@
+package output
+
+import (
+	"image"
+
+	"tilerun/internal/kernel"
+	"tilerun/tiling"
+)
+
+// painter turns a layer into the rows of a picture: unsigned samples, pixel by pixel, the high byte first.
+type painter struct {
+	Layer
+	colours, bytes int
+	alpha          bool
+	middle         float32 // is added to signed values
+	strip          [][]float32
+}
+
+func newPainter(l Layer) *painter {
+	bits, signed := l.IntegerType()
+	p := &painter{Layer: l, colours: len(l.Bands), bytes: bits / 8}
+	if signed || l.Difference {
+		p.middle = float32(int(1) << (bits - 1))
+	}
+	return p
+}
+
+func (p *painter) channels() int {
+	if p.alpha {
+		return p.colours + 1
+	}
+	return p.colours
+}
+
+// stripRows of each block are read at a time.
+const stripRows = 8
+
+// paint fills row y. Rows are asked for in order. A pixel is transparent if no band has data there.
+func (p *painter) paint(y int, row []byte) error {
+	const size = tiling.BlockSize
+	if y%stripRows == 0 {
+		if err := p.readStrip(y); err != nil {
+			return err
+		}
+	}
+	white := float32(int(1)<<(8*p.bytes) - 1)
+	put := func(v float32) {
+		row[0], row[p.bytes-1] = byte(int(v)>>8), byte(int(v))
+		row = row[p.bytes:]
+	}
+	for x := range p.Width {
+		var opacity float32
+		for band, strip := range p.strip {
+			v := strip[(x/size*stripRows+y%stripRows)*size+x%size]
+			switch {
+			case !kernel.IsNaN(v):
+				opacity = white
+			case p.Bands[band].Nodata != nil && p.middle == 0:
+				v = float32(*p.Bands[band].Nodata)
+			default:
+				v = 0
+			}
+			put(min(max(v+p.middle, 0), white))
+		}
+		if p.alpha {
+			put(opacity)
+		}
+	}
+	return nil
+}
+
+func (p *painter) readStrip(y int) error {
+	const piece = stripRows * tiling.BlockSize
+	level := tiling.NewPyramid(p.Width, p.Height)[0]
+	for len(p.strip) < p.colours {
+		p.strip = append(p.strip, make([]float32, level.Columns*piece))
+	}
+	for band, strip := range p.strip {
+		for column := range level.Columns {
+			index := level.Index(image.Pt(0, y)) + column
+			if err := p.unpack(strip[column*piece:][:piece], band, index, y%tiling.BlockSize); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,132 @@
+package output
+
+import (
+	"context"
+
+	"tilerun/internal/raster"
+	"tilerun/internal/scratch"
+	"tilerun/io/cog"
+	"tilerun/io/store"
+)
+
+// Sidecar ends the name of the file that holds what a layer's own format cannot.
+const Sidecar = ".aux.xml"
+
+// Writer makes the files of one set. Set its exported fields, and call Start.
+type Writer struct {
+	Format *Format
+	Frames int
+	// Scratch is the folder for files that await publishing.
+	Scratch string
+	Workers int
+	// Work runs a step when there is a CPU for it, and so much memory outside Go's heap.
+	Work func(ctx context.Context, doing string, bytes int64, step func() error) error
+
+	encoder  encoder
+	files    []store.File
+	warnings []string
+	closers  []func()
+}
+
+// Frame is the finished layers of a still, or of one frame of a clip.
+type Frame struct {
+	Number int // from 0
+	Layers []Layer
+	// Blocks holds all the bands of the first layer, then of the next, as Coding made them.
+	Blocks *cog.Spool
+	Coding Coding
+	// Least and Most bound 0, the cartoon and the other layers that are no differences.
+	Least, Most float64
+	// Grey says that the input's bands are all the same, and Holes that some of its pixels are nodata.
+	Grey, Holes bool
+	// Memory is what an encoder may use beyond one worker's share.
+	Memory int64
+}
+
+// Layer is one layer of a frame.
+type Layer struct {
+	raster.Info
+	Place store.Place
+	// Difference says that the values vary about zero, and so are no picture of the scene.
+	Difference bool
+	// Largest is the greatest magnitude among the values.
+	Largest float64
+
+	frame *Frame
+	first int // among the bands of the frame's blocks
+}
+
+// Start fails if the format cannot be written here. Otherwise close the writer when its files are published.
+func (w *Writer) Start() (err error) {
+	w.encoder, err = w.Format.start(w)
+	return err
+}
+
+// Add takes over a frame and its blocks. The frames of a clip may come concurrently, in any order.
+func (w *Writer) Add(ctx context.Context, f Frame) error {
+	if w.Format.HoldsClips() {
+		defer f.Blocks.Close()
+	} else {
+		w.closers = append(w.closers, f.Blocks.Close) // a still's file may be written straight from them
+	}
+	first := 0
+	for i := range f.Layers {
+		f.Layers[i].frame, f.Layers[i].first = &f, first
+		first += len(f.Layers[i].Bands)
+	}
+	return w.encoder.add(ctx, f)
+}
+
+// Finish returns the files, each sidecar before its layer, and what the user should know of them.
+// For a clip it waits for memory, so the caller must hold none, or the two could wait for each other.
+func (w *Writer) Finish(ctx context.Context) (files []store.File, warnings []string, err error) {
+	err = w.encoder.finish(ctx)
+	return w.files, w.warnings, err
+}
+
+// Close frees the scratch storage.
+func (w *Writer) Close() {
+	for _, closer := range w.closers {
+		closer()
+	}
+}
+
+// eachLayer is the encoder of a format for stills. It adds one layer's files.
+type eachLayer func(ctx context.Context, l Layer) error
+
+func (add eachLayer) add(ctx context.Context, f Frame) error {
+	for _, l := range f.Layers {
+		if err := add(ctx, l); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (eachLayer) finish(context.Context) error { return nil }
+
+// addSidecar gives no size, since viewers add statistics to a sidecar.
+func (w *Writer) addSidecar(l Layer, text []byte) {
+	if text != nil {
+		w.files = append(w.files, l.Place.Plus(Sidecar).Holding(text))
+	}
+}
+
+// addEncoded adds a layer's file, which encode makes on scratch storage with a CPU of its own.
+func (w *Writer) addEncoded(ctx context.Context, l Layer, encode func(*scratch.File) error) error {
+	file, err := scratch.New(w.Scratch)
+	if err != nil {
+		return err
+	}
+	w.closers = append(w.closers, file.Close)
+	var memory int64
+	if w.Format.memory != nil {
+		memory = w.Format.memory(l.Info)
+	}
+	if err := w.Work(ctx, "encoding", memory, func() error { return encode(file) }); err != nil {
+		return err
+	}
+	size, err := file.Size()
+	w.files = append(w.files, store.File{Place: l.Place, Write: file.CopyTo, Size: size})
+	return err
+}

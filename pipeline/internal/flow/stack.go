@@ -1,0 +1,99 @@
+package flow
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"tilerun/pipeline/internal/shelf"
+	"tilerun/tiling"
+)
+
+// A Stack is the tiles of one place that a stage takes together: frame by frame, and in each the bands of a group.
+type Stack = []*tiling.Tile
+
+// stacks picks what the stage takes from tiles that travel together.
+func (s Stage) stacks(bundle Stack) (all []Stack) {
+	for _, t := range bundle {
+		group := groupOf(s.Groups, t.Band)
+		if t.Frame != 0 || t.Band != group[0] {
+			continue
+		}
+		stack := slices.DeleteFunc(slices.Clone(bundle), func(other *tiling.Tile) bool {
+			return max(other.Frame, -other.Frame) > s.Neighbours || !slices.Contains(group, other.Band)
+		})
+		slices.SortFunc(stack, func(a, b *tiling.Tile) int {
+			return cmp.Or(a.Frame-b.Frame, slices.Index(group, a.Band)-slices.Index(group, b.Band))
+		})
+		all = append(all, stack)
+	}
+	return all
+}
+
+// groupOf returns the group that holds a band, or else that band alone.
+func groupOf(groups [][]int, band int) []int {
+	for _, group := range groups {
+		if slices.Contains(group, band) {
+			return group
+		}
+	}
+	return []int{band}
+}
+
+// bundling says which tiles travel together, so that every stage finds its stacks among them.
+// They are gathered before the first stage, since a tile that waited between stages would block a lane.
+type bundling struct {
+	groups [][]int
+	frames int
+	until  int // the last stage that asks for stacks
+}
+
+func bundlingFor(stages []Stage) bundling {
+	b := bundling{frames: 1}
+	for i, stage := range stages {
+		if len(stage.Groups) > 0 || stage.Neighbours > 0 {
+			b.frames, b.until = max(b.frames, 2*stage.Neighbours+1), i
+		}
+		for _, group := range stage.Groups {
+			b.join(group)
+		}
+	}
+	return b
+}
+
+// join adds a group, and merges it with any that share a band with it.
+func (b *bundling) join(group []int) {
+	var joined []int
+	for _, band := range group {
+		joined = append(joined, groupOf(b.groups, band)...)
+	}
+	b.groups = slices.DeleteFunc(b.groups, func(old []int) bool { return slices.Contains(joined, old[0]) })
+	b.groups = append(b.groups, slices.Compact(slices.Sorted(slices.Values(joined))))
+}
+
+// Depth is the most tiles that travel together through the stages, or 0 if all travel alone. A room must allow for it.
+func Depth(stages []Stage) int {
+	b, bands := bundlingFor(stages), 1
+	for _, group := range b.groups {
+		bands = max(bands, len(group))
+	}
+	if bands*b.frames == 1 {
+		return 0
+	}
+	return bands * b.frames
+}
+
+// gather shelves a feed's tiles, which may come in any order, until their bundles are whole.
+func (b bundling) gather(ctx context.Context, from Feed, space shelf.Space, emit func(Stack) error) error {
+	waiting := shelf.New(space)
+	defer waiting.Close()
+	return from(ctx, func(t *tiling.Tile) error {
+		group := groupOf(b.groups, t.Band)
+		key := tiling.Key{Index: t.Index, Band: group[0]}
+		others, whole, err := waiting.Complete(key, len(group)*b.frames, func() *tiling.Tile { return t })
+		if !whole {
+			return err
+		}
+		return emit(append(others, t))
+	})
+}

@@ -1,0 +1,27 @@
+package plan
+
+import (
+	"tilerun/io/output"
+	"tilerun/pipeline/internal/request"
+)
+
+// Origin is the scene and the request that a set is made from.
+type Origin struct {
+	Input    string          `json:"input"`
+	Identity string          `json:"input_identity"`
+	Stem     string          `json:"stem"`
+	Request  request.Request `json:"request"`
+	// Frames counts those of a clip that is one set, because its format holds clips. It is 0 for a still.
+	Frames int `json:"frames,omitempty"`
+}
+
+// FrameCount counts a still as one frame.
+func (o Origin) FrameCount() int { return max(1, o.Frames) }
+
+// Format is that of the set's layers.
+func (o Origin) Format() *output.Format {
+	if o.Frames > 0 {
+		return output.Find(o.Request.Format)
+	}
+	return output.Find(o.Request.Format).ForStills()
+}

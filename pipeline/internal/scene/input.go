@@ -1,0 +1,98 @@
+package scene
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"image"
+	"strings"
+
+	"tilerun/internal/message"
+	"tilerun/internal/raster"
+	"tilerun/io/input"
+	"tilerun/pipeline/internal/plan"
+	"tilerun/pipeline/internal/source"
+)
+
+// Input is an open file. Its scenes are numbered from 0, and can be read concurrently.
+type Input struct {
+	*input.File
+	Opener
+	Item input.Item
+}
+
+// isOneSet reports whether the scenes are the frames of a clip, and go into the same files.
+func (in *Input) isOneSet() bool { return in.IsClip && len(in.Scenes) > 1 && in.options().WholeClips }
+
+// Sets counts the input's sets. Set n begins with scene n.
+func (in *Input) Sets() int {
+	if in.isOneSet() {
+		return 1
+	}
+	return len(in.Scenes)
+}
+
+// Origin describes the set that a scene goes into.
+func (in *Input) Origin(n int) plan.Origin {
+	origin := plan.Origin{Input: in.Item.Place.String(), Identity: in.Identity, Stem: in.Item.Stem, Request: in.Request}
+	if in.isOneSet() {
+		origin.Frames = len(in.Scenes)
+	} else {
+		origin.Stem += in.Scenes[n].Suffix
+	}
+	return origin
+}
+
+// About names the set that an error concerns, if the input has several.
+func (in *Input) About(n int, err error) error {
+	if in.isOneSet() {
+		return err
+	}
+	return in.Scenes[n].About(err)
+}
+
+// Source opens the requested bands and window of a scene. Close it when done.
+// It may have to decode a clip first, so the caller must hold neither a room nor a CPU.
+func (in *Input) Source(n int) (*source.Source, error) {
+	return source.Open(func() (raster.Reader, error) { return in.reader(n) })
+}
+
+func (in *Input) reader(n int) (raster.Reader, error) {
+	whole, err := in.Scenes[n].Open()
+	if err != nil {
+		return nil, err
+	}
+	selected, err := raster.Select(whole, in.Request.Bands, in.Request.Bounds())
+	if err == nil {
+		err = in.Origin(n).Format().Check(selected.Info())
+	}
+	if err != nil {
+		_ = whole.Close() // nothing was written
+	}
+	return selected, err
+}
+
+// Stored returns one pixel of a source, before it is rounded to Float32.
+func (in *Input) Stored(ctx context.Context, n, band int, at image.Point) (float64, error) {
+	if len(in.Request.Bands) > 0 {
+		band = in.Request.Bands[band] - 1
+	}
+	return in.Scenes[n].Stored(ctx, in.options(), band, at.Add(in.Request.Bounds().Min))
+}
+
+// Notify tells the user which bands of a scene were taken for classes.
+func (in *Input) Notify(n int, scene raster.Info) {
+	var names []string
+	for i, b := range scene.Bands {
+		if b.Classes {
+			name, _, _ := strings.Cut(b.Name, ",")
+			names = append(names, cmp.Or(name, fmt.Sprint("band ", i+1)))
+		}
+	}
+	if len(names) == 0 || in.Request.Classes != nil {
+		return
+	}
+	notice := fmt.Errorf("classes or flags pass whole to the cartoon: %s; to choose otherwise, give --classes",
+		message.List(names, 8, "..."))
+	tell(in.Log, in.Item.Place, "notice", in.About(n, notice).Error())
+}

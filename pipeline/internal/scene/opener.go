@@ -1,0 +1,90 @@
+// Package scene finds the inputs of a request, and opens their scenes as it asks.
+package scene
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"strings"
+
+	"tilerun/internal/message"
+	"tilerun/io/gdal"
+	"tilerun/io/input"
+	"tilerun/io/output"
+	"tilerun/io/store"
+	"tilerun/pipeline/internal/budget"
+	"tilerun/pipeline/internal/request"
+)
+
+// Opener finds and opens inputs for one request.
+type Opener struct {
+	Request request.Request
+	Store   *store.Store
+	Budget  *budget.Budget
+	Stdin   io.Reader
+	Log     *slog.Logger
+}
+
+func (o Opener) options() input.Options {
+	r := o.Request
+	nodata, _ := r.Override()
+	return input.Options{
+		Options:    gdal.Options{Nodata: nodata, AlphaIsData: r.Alpha == request.AlphaIsData},
+		Classes:    r.Classes,
+		Anonymous:  r.Preset == request.Ultrasound,
+		Parts:      r.Parts,
+		WholeClips: output.Find(r.Format).HoldsClips(),
+		Scratch:    o.Budget.Scratch,
+		Stdin:      o.Stdin,
+		Work:       o.Budget.Do,
+	}
+}
+
+// Find expands the inputs, and says what it passes over.
+func (o Opener) Find(ctx context.Context, names []string) ([]input.Item, error) {
+	if len(names) == 0 {
+		return nil, request.Usage("no input; name a file, folder or URL")
+	}
+	var places []store.Place
+	for _, name := range names {
+		places = append(places, o.Store.At(name))
+	}
+	found, err := input.Find(ctx, places, o.options())
+	if err != nil {
+		return nil, message.Redacted{Err: err}
+	}
+	for _, n := range found.Ignored {
+		tell(o.Log, n.Place, "ignored", "ignored; "+n.Text)
+	}
+	for _, n := range found.Notices {
+		tell(o.Log, n.Place, "notice", n.Text)
+	}
+	if len(found.Items) == 0 {
+		err = errors.New("no raster or DICOM image is there; check the path")
+	}
+	return found.Items, message.About(strings.Join(names, ", "), err)
+}
+
+func tell(log *slog.Logger, about store.Place, status, text string) {
+	log.Info(about.String()+": "+text, "input", about.String(), "status", status)
+}
+
+// Open opens an item. Close the result when done.
+func (o Opener) Open(ctx context.Context, item input.Item) (*Input, error) {
+	file, err := input.Open(ctx, item.Place, o.options())
+	return &Input{File: file, Item: item, Opener: o}, err
+}
+
+// OpenOne opens the input of a command that takes a single file.
+func (o Opener) OpenOne(ctx context.Context, name string) (*Input, error) {
+	found, err := input.Find(ctx, []store.Place{o.Store.At(name)}, o.options())
+	if err != nil {
+		return nil, err
+	}
+	if len(found.Items) != 1 {
+		return nil, fmt.Errorf("it holds %d rasters; name one of them, or choose it with --parts", len(found.Items))
+	}
+	return o.Open(ctx, found.Items[0])
+}

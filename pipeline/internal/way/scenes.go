@@ -1,0 +1,59 @@
+package way
+
+import (
+	"context"
+
+	"tilerun/pipeline/internal/budget"
+	"tilerun/pipeline/internal/calibrate"
+	"tilerun/pipeline/internal/flow"
+	"tilerun/pipeline/internal/plan"
+	"tilerun/pipeline/internal/source"
+)
+
+// Scenes is the start for tiles that are read from an input.
+type Scenes struct {
+	*calibrate.Planner
+	// First is the scene that is frame 0.
+	First int
+	// Planned, if set, takes the place of calibration.
+	Planned *plan.Plan
+	// Work says what is to be done with a planned scene. Solve is the usual answer.
+	Work func(*plan.Plan, *source.Source) (Work, error)
+}
+
+// Solve denoises and decomposes all the tiles.
+func Solve(p *plan.Plan, src *source.Source) (Work, error) {
+	return Work{Plan: p, Stages: flow.Solvers(p), Need: p.Solving().Reading(src)}, nil
+}
+
+// Open implements Start.
+func (s Scenes) Open(frame int) (Frame, error) {
+	src, err := s.Source(s.First + frame)
+	return &openScene{Source: src, from: s, number: s.First + frame}, err
+}
+
+type openScene struct {
+	*source.Source
+	from   Scenes
+	number int
+	work   Work
+}
+
+func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Work, err error) {
+	p := s.from.Planned
+	if p == nil {
+		if p, err = s.from.Plan(ctx, s.number, s.Source, t); err != nil {
+			return Work{}, err
+		}
+	}
+	s.work, err = s.from.Work(p, s.Source)
+	return s.work, err
+}
+
+func (s *openScene) Feed(room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
+	grid, tiles := s.work.Plan.Grid, s.work.Tiles
+	if tiles == nil {
+		tiles = source.Range(0, grid.Len())
+	}
+	return flow.From(s.Source, grid, tiles, room, t)
+}
