@@ -17,7 +17,7 @@ func TestLargeFilesAreWrittenWholeInAnyPieces(t *testing.T) {
 	testkit.Must(rand.NewChaCha8([32]byte{}).Read(data))
 	for size, piece := range map[int]int{gulp: 1 << 20, gulp + 1: gulp + 1, 2 * gulp: 99_991, len(data): len(data), len(data) - 1: 4097} {
 		path := filepath.Join(t.TempDir(), "file")
-		testkit.Check(writePart(t.Context(), path, File{path, func(w io.Writer) error {
+		testkit.Check(writeDraft(t.Context(), path, File{Write: func(w io.Writer) error {
 			for part := range slices.Chunk(data[:size], piece) {
 				if n := testkit.Must(w.Write(part)); n != len(part) {
 					return io.ErrShortWrite
