@@ -58,7 +58,7 @@ const (
 )
 
 // Inspect reads the named header. It also returns the names of all the volume's files.
-func (f Format) Inspect(ctx context.Context, name store.Place) (c *clip.Clip, files []store.Place, err error) {
+func (f Format) Inspect(ctx context.Context, name store.Place) (c *clip.Clip, all []store.Place, err error) {
 	var h *header
 	if err = name.Read(ctx, func(file *io.SectionReader) (err error) {
 		h, err = f.parse(file)
@@ -66,7 +66,7 @@ func (f Format) Inspect(ctx context.Context, name store.Place) (c *clip.Clip, fi
 	}); err != nil {
 		return nil, nil, f.explain(err)
 	}
-	files, err = h.locate(ctx, name)
+	files, err := h.locate(ctx, name)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -79,7 +79,7 @@ func (f Format) Inspect(ctx context.Context, name store.Place) (c *clip.Clip, fi
 		}
 		return h.Layout, nil
 	}
-	all := slices.Compact(append([]store.Place{name}, files...))
+	all = slices.Compact(append([]store.Place{name}, files...))
 	return &clip.Clip{Frames: h.frames, Memory: buffers, Decode: decode}, all, nil
 }
 
