@@ -26,13 +26,14 @@ test:
 	@$(NEED) build test
 	go test -timeout 30m ./...
 
-# Holds today's build against the released one.
+# Holds today's build against each release.
+RELEASES := c14f0c5 be137c0
 test-released:
 	@$(NEED) build test
-	@old=$$(sh scripts/released.sh); case $$? in \
-		0) TILERUN_RELEASED=$$old go test ./cmd/tilerun -run Released ;; \
-		3) echo "test-released is skipped: this is not a git checkout with the release in its history." ;; \
-		*) exit 1 ;; esac
+	@for release in $(RELEASES); do old=$$(sh scripts/released.sh $$release); case $$? in \
+		0) TILERUN_RELEASED=$$old go test ./cmd/tilerun -timeout 30m -run Released || exit ;; \
+		3) echo "$$release is skipped: this is not a git checkout with that release in its history." ;; \
+		*) exit 1 ;; esac; done
 
 test-arm64:
 	@$(NEED) build arm64

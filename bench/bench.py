@@ -10,8 +10,8 @@ from pathlib import Path
 
 from arm64 import arm64
 from buckets import buckets
-from gains import bigtiff, gigapixel, release
-from harness import ROOT, SHRINK, SIDE, Run, missed, once, race, record, run, scene, shell, show, size, target, verdict
+from harness import ROOT, SHRINK, SIDE, Run, check, figure, once, out_of_bounds, race, record, run, scene, shell, show, size
+from large import bigtiff, default, gigapixel, release
 from noise import noise
 from peers import kernel, peers
 from report import record_in, row, take
@@ -32,7 +32,7 @@ def jpeg2000() -> None:
     decoding, cog, jp2 = race("GDAL_NUM_THREADS=2 gdal_translate -q scene.jp2 /vsimem/decoded.tif", run("cog.tif"), run("scene.jp2"))
     for label, r in ("Decoding alone, on both cores", decoding), ("From a COG", cog), ("From JPEG 2000", jp2):
         show(label, r, side**2)
-    target("JPEG 2000's time over the other two's sum", jp2.wall / (decoding.wall + cog.wall), most=1.1)
+    figure("JPEG 2000's time over the other two's sum", jp2.wall / (decoding.wall + cog.wall), most=1.1)
 
 
 def serial_share(r: Run) -> float:
@@ -50,11 +50,11 @@ def scaling() -> None:
         larger = once(f"tilerun run -q {scene(2 * SIDE, 2 * SIDE)} -o {memory} --workers 2")
     for label, r in ("One worker", one), ("Two workers", two), ("Two workers, writing to memory", diskless), ("The pipe", pipe):
         show(label, r, SIDE**2)
-    target("Two workers' speed over one's", one.wall / two.wall, least=1.8)
-    target("The serial share, in percent", serial_share(diskless), most=3)
-    target("The same with four times the pixels", serial_share(larger))
-    target("The first with the waits for this disk", serial_share(two))
-    target("The pipe's CPU time over `run`'s", pipe.cpu / two.cpu, most=1.25)
+    figure("Two workers' speed over one's", one.wall / two.wall, least=1.8)
+    figure("The serial share, in percent", serial_share(diskless), most=3)
+    figure("The same with four times the pixels", serial_share(larger))
+    figure("The first with the waits for this disk", serial_share(two))
+    figure("The pipe's CPU time over `run`'s", pipe.cpu / two.cpu, most=1.25)
 
 
 def methods() -> None:
@@ -75,8 +75,8 @@ def shapes() -> None:
                                 (size(short, long), scene(short, long), long * short),
                                 (f"100 interleaved bands of {size(side, side)}", "bands.tif", 100 * side**2)]:
         r = once(run(name, "--memory 384MiB"))
-        row({"Scene": label, "Seconds": f"{r.wall:.1f}", "Mpx/s": f"{pixels / r.wall / 1e6:.1f}", "Peak MiB": f"{r.memory:.0f}",
-             "Target": verdict(label, r.memory, most=384)})
+        row({"Scene": label, "Seconds": f"{r.wall:.1f}", "Mpx/s": f"{pixels / r.wall / 1e6:.1f}", "Peak MiB": f"{r.memory:.0f}"})
+        check(label, r.memory, most=384)
 
 
 def sparse() -> None:
@@ -86,7 +86,7 @@ def sparse() -> None:
     full, [empty] = once(run(scene(side, side))), race(run("sparse.tif"))
     show("Full", full, side**2)
     show("99% nodata", empty, side**2)
-    target("The sparse scene's share of the time", empty.wall / full.wall, most=0.1)
+    figure("The sparse scene's share of the time", empty.wall / full.wall, most=0.1)
 
 
 def batch() -> None:
@@ -101,13 +101,13 @@ def batch() -> None:
     if {int(i) for i in re.findall(r"frames/(\d+)", Path("errors").read_text())} != set(broken):
         raise RuntimeError(f"frames {broken} are broken, but the errors are: {Path('errors').read_text()}")
     show(f"{files} files of 640 x 480", r, (files - len(broken)) * 640 * 480)
-    target("Cores kept busy", r.cpu / r.wall, least=1.8)
+    figure("Cores kept busy", r.cpu / r.wall, least=1.8)
 
 
-USUAL = {machine: "The machine", release: "Beside the release", peers: "Beside the peers", scaling: "Workers and pipes",
+USUAL = {machine: "The machine", default: "The default job", peers: "Beside the peers", scaling: "Workers and pipes",
          jpeg2000: "JPEG 2000", noise: "Noise models", methods: "Methods", buckets: "Object stores"}
 HEADINGS = USUAL | {gigapixel: "A gigapixel", shapes: "Awkward shapes", sparse: "Sparse scenes", batch: "Small files",
-                    bigtiff: "Past 4 GiB", kernel: "Kernels", arm64: "arm64"}
+                    bigtiff: "Past 4 GiB", kernel: "Kernels", arm64: "arm64", release: "Beside the last release"}
 
 
 def main(words: list[str]) -> None:
@@ -123,9 +123,9 @@ def main(words: list[str]) -> None:
             section()
             tables = take()
             print(f"## {HEADINGS[section]}\n\n{tables}\n({section.__name__} took {time.perf_counter() - started:.0f} s)\n")
-            if "--record" in words:
+            if "--record" in words and section is not release:
                 record_in(ROOT / "docs/performance.md", HEADINGS[section], tables)
-    print(f"Targets missed: {'; '.join(missed) or 'none'}")
+    print("Out of bounds:", *out_of_bounds or ["none"], sep="\n  ")
 
 
 main(sys.argv[1:])

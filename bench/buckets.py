@@ -6,7 +6,7 @@ import subprocess
 from operator import attrgetter
 from pathlib import Path
 
-from harness import SIDE, Run, once, scene, shell, show, target
+from harness import SIDE, Run, figure, once, scene, shell, show
 
 FILES = 100
 
@@ -52,12 +52,12 @@ def buckets() -> None:
         (disk, _), (bucket, requests) = store.race("30ms", "served/frames -o out", "s3://in/frames -o s3://out")
         show(f"{FILES} files of 640 x 480, disk to disk", disk, FILES * 640 * 480)
         show(f"Bucket to bucket at 30 ms, {requests} requests", bucket, FILES * 640 * 480)
-        target("Small files' time over the disk's", bucket.wall / disk.wall, most=2.5)
+        figure("Small files' time over the disk's", bucket.wall / disk.wall, most=2.5)
 
         (disk, _), (read, reads) = store.race("80ms", "served/scene.tif -o out", "s3://in/scene.tif -o out")
         [(both, requests)] = store.race("80ms", "s3://in/scene.tif -o s3://out", repeats=1)
         show(f"A COG of {SIDE} x {SIDE}, disk to disk", disk, SIDE**2)
         show(f"Bucket to disk at 80 ms, {reads} requests", read, SIDE**2)
         show(f"Bucket to bucket at 80 ms, {requests} requests", both, SIDE**2)
-        target("The scene's time from a bucket over the disk's", read.wall / disk.wall, most=1.25)
-        target("The same with its layers uploaded", both.wall / disk.wall)
+        figure("The scene's time from a bucket over the disk's", read.wall / disk.wall, most=1.25)
+        figure("The same with its layers uploaded", both.wall / disk.wall)

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 from osgeo import gdal, gdal_array
 
-from harness import SIDE, Pixels, layer, once, read, run, shell, size, verdict
+from harness import SIDE, Pixels, check, layer, once, read, run, shell, size
 from report import row
 
 
@@ -59,5 +59,5 @@ def noise() -> None:
                 errors.append(float(np.mean((case.noisy - layer("noise") / 16 - case.clean)**2)))
         plain, default = (min(runs[first::2], key=attrgetter("wall")).wall for first in (0, 1))
         row({"Scene": f"{case.label}, {size(*stored.shape[-2:])}", "Plain, seconds": f"{plain:.2f}", "Default": f"{default:.2f}",
-             "dB gained": f"{10 * np.log10(errors[0] / errors[1]):.1f}", "Times as long": f"{default / plain:.2f}",
-             "Target": verdict(case.label, default / plain, most=case.most)})
+             "dB gained": f"{10 * np.log10(errors[0] / errors[1]):.1f}", "Times as long": f"{default / plain:.2f}"})
+        check(case.label, default / plain, most=case.most)

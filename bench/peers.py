@@ -6,7 +6,7 @@ import time
 import cv2
 import numpy as np
 
-from harness import ROOT, SIDE, once, race, run, scene, shell, show, target, vector_kernels
+from harness import ROOT, SIDE, figure, once, race, run, scene, shell, show, vector_kernels
 from report import row
 
 SAME_ITERATIONS = "--denoise tv:iterations=50 --decompose tvl1:iterations=100"
@@ -20,12 +20,12 @@ def peers() -> None:
         jobs = (f"TILERUN_KERNELS={kernels} {run(name, flags)}" for flags in (SAME_ITERATIONS, ""))
         for label, r, least in zip(("the same iterations", "defaults"), race(*jobs), (12, 10)):
             show(f"tilerun, {label}, `{kernels}`", r, pixels)
-            target(f"Times dask's speed, {label}, `{kernels}`", dask.wall / r.wall, least=least)
+            figure(f"Times dask's speed, {label}, `{kernels}`", dask.wall / r.wall, least=least)
     lee = once(f"ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=2 otbcli_Despeckle -in {name} -out out/lee.tif -filter lee -filter.lee.rad 3")
     [sar] = race(run(name, "--preset sar --decompose none"))
     show("Orfeo ToolBox, Lee of radius 3", lee, pixels)
     show("tilerun `--preset sar --decompose none`", sar, pixels)
-    target("Times Orfeo's speed", lee.wall / sar.wall, least=1)
+    figure("Times Orfeo's speed", lee.wall / sar.wall, least=1)
 
 
 def kernel() -> None:
@@ -38,4 +38,4 @@ def kernel() -> None:
     ours = {f"`{isa}`": float(ns) for isa, ns in re.findall(r"TVL1/(\w+).*\s([\d.]+) ns/px", report)}
     for name, ns in ({"OpenCV": theirs} | ours).items():
         row({"Kernel": name, "ns a pixel": f"{ns:.3g}"})
-    target("Times OpenCV's speed", theirs / min(ours.values()), least=15)
+    figure("Times OpenCV's speed", theirs / min(ours.values()), least=15)

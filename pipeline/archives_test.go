@@ -59,7 +59,8 @@ func TestTarsAreReadAsTheyWouldUnpack(t *testing.T) {
 	l, long := newLab(t), "é"+strings.Repeat("n", 120)
 	old, tif := l.text(l.raster("old.tif", "", scene(9, 9))), l.text(l.raster("d/a.tif", "", scene(20, 20)))
 	cube := l.envi("cube", scene(20, 20))
-	l.file("in/long.tgz", gzipOf(tarOf(tar.FormatPAX, long+".raw", l.text(cube), long+".hdr", l.text(l.path("cube.hdr")), "empty", "")))
+	l.file("in/long.tgz", gzipOf(tarOf(tar.FormatPAX, long+".raw", l.text(cube), long+".hdr",
+		l.text(l.path("cube.hdr")), "empty", "")))
 	l.file("in/nested.tar", tarOf(tar.FormatPAX, long+".tar", tarOf(tar.FormatPAX, long+"/a.tif", tif)))
 	l.file("in/twice.tar", tarOf(tar.FormatGNU, "a.tif", old, "a.tif", tif))
 	l.tool("tar", "cf", "in/posix.tar", "--format=posix", "d")
@@ -68,7 +69,8 @@ func TestTarsAreReadAsTheyWouldUnpack(t *testing.T) {
 	l.tool("ln", "-s", l.path("old.tif"), "d/outside.tif")
 	l.tool("tar", "cf", "in/links.tar", "--sort=name", "d")
 	dir := l.sets(quick, l.path("in"))
-	l.equal("the sets", stems(dir), []string{"links/d/a", "links/d/hard", "links/d/soft", "long/" + long, "nested/" + long + "/" + long + "/a", "posix/d/a", "twice/a"})
+	l.equal("the sets", stems(dir), []string{"links/d/a", "links/d/hard", "links/d/soft", "long/" + long,
+		"nested/" + long + "/" + long + "/a", "posix/d/a", "twice/a"})
 	for _, stem := range stems(dir) {
 		l.close(stem, l.set(dir, stem).sum(0), scene(20, 20), 0)
 	}
@@ -80,8 +82,10 @@ func TestTarsAreReadAsTheyWouldUnpack(t *testing.T) {
 func TestNoMemberLeadsOutOfTheOutputFolder(t *testing.T) {
 	l := newLab(t)
 	tif := l.text(l.raster("a.tif", "", scene(20, 20)))
-	members := []string{"good.tif", tif, "../up.tif", tif, "d/../../over.tif", tif, l.path("root.tif"), tif, `..\back.tif`, tif}
-	for _, input := range []string{l.file("a.zip", zipOf(members...)), l.file("b.tar", tarOf(tar.FormatGNU, members...)),
+	members := []string{"good.tif", tif, "../up.tif", tif, "d/../../over.tif", tif, l.path("root.tif"), tif,
+		`..\back.tif`, tif}
+	for _, input := range []string{l.file("a.zip", zipOf(members...)),
+		l.file("b.tar", tarOf(tar.FormatGNU, members...)),
 		l.file("c.tar", tarOf(tar.FormatGNU, append(members, "good.tif", tif)...))} {
 		o, messages := logged(quick)
 		o.Overwrite = true

@@ -48,7 +48,8 @@ func TestFailuresDoNotStopABatch(t *testing.T) {
 	for i := range 60 {
 		l.file(fmt.Sprintf("in/%02d.tif", i), good)
 	}
-	broken := []string{l.file("in/07.tif", ""), l.file("in/31.tif", good[:2000]), l.file("in/59.tif", "not a raster"), l.path("missing.tif")}
+	broken := []string{l.file("in/07.tif", ""), l.file("in/31.tif", good[:2000]), l.file("in/59.tif", "not a raster"),
+		l.path("missing.tif")}
 	done := 0.0
 	report, err := l.runAll(options{Progress: func(fraction float64) { done = fraction }}, l.path("in"), broken[3])
 	l.fails(err, "4 of 61 inputs failed")
@@ -87,10 +88,12 @@ func TestClashingNamesAreToldApart(t *testing.T) {
 	l := newLab(t)
 	flat := func(name string, v float64) string { return l.raster(name, "-ot Byte", testkit.Flat(8, 8, v)) }
 	flat("pages.tif", 1)
-	inputs := []string{l.raster("pages.tif", "-co APPEND_SUBDATASET=YES", testkit.Flat(8, 8, 2)), flat("pages_0002.tif", 3),
+	inputs := []string{l.raster("pages.tif", "-co APPEND_SUBDATASET=YES", testkit.Flat(8, 8, 2)),
+		flat("pages_0002.tif", 3),
 		flat("a/x.tif", 4), flat("b/x.tif", 5), flat("b/x.png", 6), flat("c/x_png.tif", 7), flat("c/alone.tif", 8),
 		flat("2021/same/y.tif", 9), flat("2022/same/y.tif", 10)}
-	want := map[string]float64{"pages_tif_0001": 1, "pages_tif_0002": 2, "pages_0002_tif": 3, "x_tif_a": 4, "x_tif_b": 5, "x_png_1": 6,
+	want := map[string]float64{"pages_tif_0001": 1, "pages_tif_0002": 2, "pages_0002_tif": 3, "x_tif_a": 4,
+		"x_tif_b": 5, "x_png_1": 6,
 		"x_png": 7, "alone": 8, "y_2021": 9, "y_2022": 10}
 	check := func(what, dir string) {
 		got := map[string]float64{}
@@ -108,7 +111,8 @@ func TestClashingNamesAreToldApart(t *testing.T) {
 		testkit.Check(pipeline.Work(t.Context(), plan.Bytes(), shard, options{}))
 	}
 	check("the sets of shards, from the list in reverse", l.path("out"))
-	l.equal("sets for one file named twice", stems(l.sets(quick, l.path("a/x.tif"), l.dir+"/b/../a/x.tif")), []string{"x"})
+	l.equal("sets for one file named twice", stems(l.sets(quick, l.path("a/x.tif"), l.dir+"/b/../a/x.tif")),
+		[]string{"x"})
 }
 
 func TestAClashInAFolder(t *testing.T) {
@@ -117,7 +121,8 @@ func TestAClashInAFolder(t *testing.T) {
 	l.tool("gdal_translate", "in/a.tif", "in/a.vrt")
 	l.raster("in/scene/b4.tif", "", scene(8, 8))
 	l.tool("tar", "cf", "in/scene.tar", "-C", "in/scene", "b4.tif")
-	l.equal("the sets", stems(l.sets(quick, l.path("in"))), []string{"a_tif", "a_vrt", "scene/b4", "scene/b4_scene.tar"})
+	l.equal("the sets", stems(l.sets(quick, l.path("in"))),
+		[]string{"a_tif", "a_vrt", "scene/b4", "scene/b4_scene.tar"})
 }
 
 func TestReruns(t *testing.T) {

@@ -62,7 +62,8 @@ func (c cloud) run(input, dir string, o options) (pipeline.Report, error) {
 
 // placed writes a picture whose place on the map and nodata are only in its sidecars.
 func (c cloud) placed(name string) {
-	c.raster(name, "-q -ot Byte -co PROFILE=BASELINE -co TFW=YES -a_srs EPSG:32633 -a_ullr 500000 4000 500400 3700 -a_nodata 70", scene(40, 30))
+	c.raster(name, "-q -ot Byte -co PROFILE=BASELINE -co TFW=YES -a_srs EPSG:32633 -a_ullr 500000 4000 500400 3700 "+
+		"-a_nodata 70", scene(40, 30))
 }
 
 // expectLayers compares the layers under a prefix of the bucket "out" with those in one of the lab's folders.
@@ -71,7 +72,8 @@ func (c cloud) expectLayers(prefix, folder string) {
 	got, count := c.Objects("out/"+prefix), 0
 	testkit.Check(fs.WalkDir(os.DirFS(c.path(folder)), ".", func(name string, e fs.DirEntry, err error) error {
 		if err == nil && !e.IsDir() {
-			if count++; got[name] == nil || path.Ext(name) != ".json" && string(got[name]) != c.text(c.path(folder+"/"+name)) {
+			count++
+			if got[name] == nil || path.Ext(name) != ".json" && string(got[name]) != c.text(c.path(folder+"/"+name)) {
 				c.Errorf("%s%s is missing, or differs from the disk's", prefix, name)
 			}
 		}
@@ -119,7 +121,8 @@ func TestOneObjectCostsTheSameAmongTenThousand(t *testing.T) {
 			c.expectLayers(scheme+folder+"/", "want")
 			requests[folder] = c.Requests()
 		}
-		if t.Log(scheme, requests); requests["many"] > requests["few"] {
+		t.Log(scheme, requests)
+		if requests["many"] > requests["few"] {
 			t.Errorf("%s: the requests are %v", scheme, requests)
 		}
 	}
@@ -131,8 +134,10 @@ func TestASidecarOfAnotherStemIsFound(t *testing.T) {
 	c.file("landsat/LC08_X_MTL.txt", "GROUP = L1_METADATA_FILE\nEND_GROUP = L1_METADATA_FILE\nEND\n")
 	c.upload("landsat")
 	testkit.Must(c.run("s3://in/landsat/LC08_X_B4.TIF", "s3://out/a", cheap()))
-	c.Put("in/landsat/LC08_X_MTL.txt", []byte("GROUP = LANDSAT_METADATA_FILE\nEND_GROUP = LANDSAT_METADATA_FILE\nEND\n"))
-	if _, err := c.run("s3://in/landsat/LC08_X_B4.TIF", "s3://out/a", cheap()); err == nil || !strings.Contains(err.Error(), "changed") {
+	c.Put("in/landsat/LC08_X_MTL.txt",
+		[]byte("GROUP = LANDSAT_METADATA_FILE\nEND_GROUP = LANDSAT_METADATA_FILE\nEND\n"))
+	if _, err := c.run("s3://in/landsat/LC08_X_B4.TIF", "s3://out/a", cheap()); err == nil ||
+		!strings.Contains(err.Error(), "changed") {
 		t.Errorf("a changed sidecar gave %v", err)
 	}
 }
@@ -207,7 +212,8 @@ func TestABucketThatCannotBeListedCanStillBeRead(t *testing.T) {
 	}))
 	testkit.Must(c.run("s3://in/scenes/a.tif", "s3://out/a", cheap()))
 	c.expectLayers("a/", "want")
-	if _, err := c.run("s3://in/scenes/b.tif", "s3://out/a", cheap()); err == nil || !strings.Contains(err.Error(), "403") {
+	if _, err := c.run("s3://in/scenes/b.tif", "s3://out/a", cheap()); err == nil ||
+		!strings.Contains(err.Error(), "403") {
 		t.Errorf("a hidden input gave %v", err)
 	}
 }
@@ -216,13 +222,16 @@ func TestABadDestinationShowsBeforeAnyComputing(t *testing.T) {
 	c := newCloud(t, 1000)
 	c.raster("scenes/a.tif", "-q", scene(40, 30))
 	var writes atomic.Int32
-	c.Inject(buckettest.When(http.StatusForbidden, func(r *http.Request) bool { return r.Method == http.MethodPut && writes.Add(1) > 0 }))
+	c.Inject(buckettest.When(http.StatusForbidden, func(r *http.Request) bool {
+		return r.Method == http.MethodPut && writes.Add(1) > 0
+	}))
 	for _, scheme := range buckettest.Schemes {
 		for bucket, cause := range map[string]string{"typo": "404", "out": "AccessDenied"} {
 			o := cheap()
 			o.Progress = func(float64) { t.Errorf("%s://%s: a tile was computed", scheme, bucket) }
 			dir := scheme + "://" + bucket + "/a"
-			if _, err := c.run(c.path("scenes"), dir, o); err == nil || !strings.Contains(err.Error(), cause) || !strings.Contains(err.Error(), dir) {
+			if _, err := c.run(c.path("scenes"), dir, o); err == nil || !strings.Contains(err.Error(), cause) ||
+				!strings.Contains(err.Error(), dir) {
 				t.Errorf("%s gave %v", dir, err)
 			}
 		}
@@ -274,7 +283,8 @@ func TestEveryCommandFetchesOnceAndKeepsToItsScratchFolder(t *testing.T) {
 			t.Errorf("%s: %v", name, err)
 		}
 		for request, count := range requests {
-			if count > 1 && name != "shards" && (strings.HasPrefix(request, "GET /in/") || strings.HasPrefix(request, "PUT ")) {
+			if count > 1 && name != "shards" &&
+				(strings.HasPrefix(request, "GET /in/") || strings.HasPrefix(request, "PUT ")) {
 				t.Errorf("%s made %d of %s", name, count, request)
 			}
 		}
@@ -291,7 +301,8 @@ func TestEveryCommandThatWritesTriesItsDestinationFirst(t *testing.T) {
 		return r.Method == http.MethodPut
 	}))
 	for name, command := range c.commands("gs://out/", o) {
-		if err := command(); strings.Contains(fmt.Sprint(err), "403") == slices.Contains([]string{"dry run", "plan", "split"}, name) {
+		if err := command(); strings.Contains(fmt.Sprint(err),
+			"403") == slices.Contains([]string{"dry run", "plan", "split"}, name) {
 			t.Errorf("%s to a closed bucket gave %v", name, err)
 		}
 	}
@@ -340,7 +351,8 @@ func sameObjects(a, b map[string][]byte) bool {
 	return len(a) == len(b) && difference(a, b) == ""
 }
 
-// One job is held at each of its requests in turn, while another runs from start to end, or as far as a request of its own.
+// One job is held at each of its requests in turn, while another runs from start to end,
+// or as far as a request of its own.
 func TestTwoJobsNeverMixASet(t *testing.T) {
 	testkit.Slow(t)
 	c := newCloud(t, 1000)
@@ -373,7 +385,8 @@ func TestTwoJobsNeverMixASet(t *testing.T) {
 	}
 }
 
-// interleave holds each job after so many requests. The first goes on once the second is held, and the second once the first has ended.
+// interleave holds each job after so many requests. The first goes on once the second is held,
+// and the second once the first has ended.
 func (c cloud) interleave(in string, jobs [2]options, after [2]int32) (errs [2]error) {
 	var requests [2]atomic.Int32
 	var held, free, ended [2]chan struct{}

@@ -42,7 +42,8 @@ func (l lab) checkFrames(input, truth string, tolerance float64) (sets []result)
 			values = values[copy(pool.Bytes(want.Pix), values):]
 			l.close(filepath.Base(name), got, want, tolerance)
 		}
-		if sets = append(sets, r); strings.Contains(l.text(name)+l.text(r.path("cartoon"))+log.String(), "SECRET") {
+		sets = append(sets, r)
+		if strings.Contains(l.text(name)+l.text(r.path("cartoon"))+log.String(), "SECRET") {
 			l.Errorf("%s passed on a patient's details", input)
 		}
 	}
@@ -55,7 +56,9 @@ func (l lab) checkCuts(input string, cuts int) {
 	whole := l.text(input)
 	for i := range cuts {
 		// The cuts crowd towards the header.
-		l.refuses(l.file("cut", whole[:len(whole)-2-(len(whole)-140)*(cuts*cuts*cuts-(i+1)*(i+1)*(i+1))/(cuts*cuts*cuts)]), options{}, "cut short")
+		l.refuses(l.file("cut",
+			whole[:len(whole)-2-(len(whole)-140)*(cuts*cuts*cuts-(i+1)*(i+1)*(i+1))/(cuts*cuts*cuts)]), options{},
+			"cut short")
 	}
 }
 
@@ -101,7 +104,8 @@ func TestVideosAreReadAsFFmpegReadsThem(t *testing.T) {
 		"\x00\x00\x00\x00\x00\x01\x00\x00\x00\x00\x00\x00\xFF\xFF\x00\x00\x00\x00\x00\x00"
 	before, track, _ := strings.Cut(l.text(l.path("h264.mp4")), "tkhd")
 	plain := l.run(l.path("h264.mp4"), cartoonOnly).layer("cartoon", 1)
-	l.close("a turned video", l.run(l.file("turned.mp4", before+"tkhd"+strings.Replace(track, upright, turned, 1)), cartoonOnly).layer("cartoon", 1),
+	l.close("a turned video", l.run(l.file("turned.mp4", before+"tkhd"+strings.Replace(track, upright, turned, 1)),
+		cartoonOnly).layer("cartoon", 1),
 		measure.NewImage(48, 64, func(x, y int) float64 { return plain.At(y, 47-x) }), 2)
 
 	damaged := []byte(l.text(l.path("h264.mp4")))
@@ -119,12 +123,15 @@ func TestVolumesAreReadWithTheirSpacing(t *testing.T) {
 			t.Fatalf("%s has %d frames", input, len(sets))
 		}
 		l.mentions(input+l.text(sets[3].path("cartoon")), `PIXEL_WIDTH_MM">0.3<`, `PIXEL_HEIGHT_MM">0.15<`)
-		l.equal(input+" has a frame time", strings.Contains(l.text(sets[3].path("cartoon")), `FRAME_TIME_MS">20<`), strings.HasSuffix(input, "timed.nii"))
+		l.equal(input+" has a frame time", strings.Contains(l.text(sets[3].path("cartoon")), `FRAME_TIME_MS">20<`),
+			strings.HasSuffix(input, "timed.nii"))
 	}
 	l.equal("the sets of the folder", len(stems(l.sets(cartoonOnly, l.dir))), 4*len(inputs))
-	l.equal("those of a dataset's files", stems(l.sets(cartoonOnly, ultrasound("metaimage_nifti"))), []string{"a_0001", "a_0002", "b_0001", "b_0002"})
+	l.equal("those of a dataset's files", stems(l.sets(cartoonOnly, ultrasound("metaimage_nifti"))),
+		[]string{"a_0001", "a_0002", "b_0001", "b_0002"})
 
-	data := map[string]string{"big.mhd": "big.raw", "zipped.mhd": "zipped.zraw", "slices.mhd": "slice.004", "apart.nhdr": "apart.img"}
+	data := map[string]string{"big.mhd": "big.raw", "zipped.mhd": "zipped.zraw", "slices.mhd": "slice.004",
+		"apart.nhdr": "apart.img"}
 	for _, input := range inputs {
 		cut := input
 		if name := data[filepath.Base(input)]; name != "" {
@@ -138,7 +145,8 @@ func TestVolumesAreReadWithTheirSpacing(t *testing.T) {
 	}
 	testkit.Check(os.Remove(l.path("big.raw")))
 	l.refuses(l.path("big.mhd"), quick, "big.raw", "beside the header")
-	l.refuses(l.file("huge.mha", "NDims = 3\nDimSize = 9 9 900000\nElementType = MET_UCHAR\nElementDataFile = LOCAL\n"), quick, "limit")
+	l.refuses(l.file("huge.mha", "NDims = 3\nDimSize = 9 9 900000\nElementType = MET_UCHAR\nElementDataFile = LOCAL\n"),
+		quick, "limit")
 }
 
 func TestNoHeaderOrPlaylistOpensAnAddress(t *testing.T) {
@@ -148,11 +156,14 @@ func TestNoHeaderOrPlaylistOpensAnAddress(t *testing.T) {
 	server.Config.ConnState = func(net.Conn, http.ConnState) { connections.Add(1) }
 	server.Start()
 	defer server.Close()
-	for _, address := range []string{server.URL + "/a", "/vsicurl/" + server.URL + "/a", "/vsizip//vsicurl/" + server.URL + "/a.zip/a"} {
+	for _, address := range []string{server.URL + "/a", "/vsicurl/" + server.URL + "/a",
+		"/vsizip//vsicurl/" + server.URL + "/a.zip/a"} {
 		const meta = "NDims = 2\nDimSize = 2 2\nElementType = MET_UCHAR\nElementDataFile = "
 		l.refuses(l.file("a.mhd", meta+address+"\n"), quick, "header's folder")
 		l.refuses(l.file("list.mhd", meta+"LIST\n"+address+"\n"), quick, "header's folder")
-		l.refuses(l.file("a.nhdr", "NRRD0004\ntype: uchar\ndimension: 2\nsizes: 2 2\nencoding: raw\ndata file: "+address+"\n"), quick, "header's folder")
+		l.refuses(l.file("a.nhdr",
+			"NRRD0004\ntype: uchar\ndimension: 2\nsizes: 2 2\nencoding: raw\ndata file: "+address+"\n"), quick,
+			"header's folder")
 	}
 	for _, playlist := range []string{
 		"#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n" + server.URL + "/a.ts\n#EXT-X-ENDLIST\n",

@@ -20,7 +20,8 @@ func TestColoursThatTakeTurnsAreNotGrey(t *testing.T) {
 	input := l.file("in.mha", "NDims = 3\nDimSize = 16 16 3\nElementNumberOfChannels = 3\nElementType = MET_UCHAR\n"+
 		"ElementDataFile = LOCAL\n"+frames)
 	for _, dir := range []string{l.sets(o, input), testkit.Must(l.stitch(l.split(input, o)))} {
-		played := l.tool("ffmpeg", "-v", "error", "-i", dir+"/in_denoised.mp4", "-f", "rawvideo", "-pix_fmt", "rgb24", "-")
+		played := l.tool("ffmpeg", "-v", "error", "-i", dir+"/in_denoised.mp4", "-f", "rawvideo", "-pix_fmt", "rgb24",
+			"-")
 		for i := range len(frames) {
 			testkit.Near(t, "a sample", float64(played[i]), float64(frames[i]), 5)
 		}
@@ -31,7 +32,8 @@ func TestColoursThatTakeTurnsAreNotGrey(t *testing.T) {
 	}
 	o.Format = "png"
 	r := l.run(l.raster("flag.tif", "-ot Byte", stripe(0), stripe(1), stripe(2)), o)
-	picture := testkit.Must(png.Decode(strings.NewReader(string(testkit.Must(os.ReadFile(string(r) + "_denoised.png"))))))
+	picture := testkit.Must(png.Decode(strings.NewReader(string(testkit.Must(os.ReadFile(string(r) +
+		"_denoised.png"))))))
 	red, green, blue, _ := picture.At(0, 0).RGBA()
 	l.equal("the first pixel", []uint32{red >> 8, green >> 8, blue >> 8}, []uint32{0, 100, 200})
 }

@@ -29,10 +29,10 @@ import (
 func Demosaic(ctx context.Context, name, path, pattern, methodName string, o Options) error {
 	o.Denoise, o.Decompose, o.Preset, o.Noise = method.None.Name, method.None.Name, "", request.Gaussian
 	j, err := newJob(ctx, path, o)
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	pattern = strings.ToUpper(pattern)
 	if !slices.Contains(demosaic.Patterns, pattern) {
 		return request.Usage("--pattern: %q is not a Bayer pattern; use one of %s",

@@ -35,7 +35,8 @@ func TestDICOMEncodings(t *testing.T) {
 	clip := sets["grey_implicit"]
 	l.equal("a frame's name", filepath.Base(string(clip[2])), "grey_implicit_0003")
 	frame := result(l.sets(options{Decompose: "none"}, l.path("grey_implicit.dcm")) + "/grey_implicit_000")
-	l.equal("the last frame's parameters", (frame + "3").record().Bands[0].Denoise, (frame + "1").record().Bands[0].Denoise)
+	l.equal("the last frame's parameters", (frame + "3").record().Bands[0].Denoise,
+		(frame + "1").record().Bands[0].Denoise)
 	for name, want := range map[string][]string{
 		"grey_implicit": {"PIXEL_WIDTH_MM=0.25", "PIXEL_HEIGHT_MM=0.5", "XRESOLUTION=40"},
 		"grey_big":      {"PIXEL_WIDTH_MM=0.25"},
@@ -44,7 +45,8 @@ func TestDICOMEncodings(t *testing.T) {
 	} {
 		l.mentions(l.tool("gdalinfo", sets[name][0].path("cartoon")), want...)
 	}
-	l.equal("the name of a file named by its UID", filepath.Base(string(l.run(l.file("1.2.840.5", l.text(l.path("one.dcm"))), options{}))), "1.2.840.5")
+	l.equal("the name of a file named by its UID",
+		filepath.Base(string(l.run(l.file("1.2.840.5", l.text(l.path("one.dcm"))), options{}))), "1.2.840.5")
 
 	// A decoder that dies must not take the next file with it.
 	broken := []byte(l.text(l.path("rgb1_j2k.dcm")))
@@ -84,7 +86,8 @@ func TestDICOMFilesOfPydicom(t *testing.T) {
 		name := strings.TrimSuffix(filepath.Base(input), ".dcm")
 		if cause, is := broken[name]; is {
 			l.refuses(input, quick, cause)
-		} else if text := l.text(input); strings.Contains(text, "\xE0\x7F\x10\x00") || strings.Contains(text, "\x7F\xE0\x00\x10") || name == "image_dfl" {
+		} else if text := l.text(input); strings.Contains(text, "\xE0\x7F\x10\x00") ||
+			strings.Contains(text, "\x7F\xE0\x00\x10") || name == "image_dfl" {
 			pairs = append(pairs, input, l.path(name))
 		}
 	}
@@ -92,7 +95,8 @@ func TestDICOMFilesOfPydicom(t *testing.T) {
 	for pair := range slices.Chunk(pairs, 2) {
 		tolerance := 0.0
 		// Decoders of lossy JPEG round differently.
-		if text := l.text(pair[0]); strings.Contains(text, "1.2.840.10008.1.2.4.5") || strings.Contains(text, "YBR_FULL") {
+		if text := l.text(pair[0]); strings.Contains(text, "1.2.840.10008.1.2.4.5") ||
+			strings.Contains(text, "YBR_FULL") {
 			tolerance = 2
 		}
 		l.checkFrames(pair[0], pair[1], tolerance)
@@ -125,7 +129,8 @@ func TestDICOMFilesThatOtherReadersGetWrong(t *testing.T) {
 			if name == "palette_variants/first_mapped.dcm" {
 				index = max(index, 1)
 			}
-			if got, want := fmt.Sprint(rgb[0].Pix[n], rgb[1].Pix[n], rgb[2].Pix[n]), fmt.Sprint(index, 255-index, index/2); got != want {
+			if got, want := fmt.Sprint(rgb[0].Pix[n], rgb[1].Pix[n], rgb[2].Pix[n]),
+				fmt.Sprint(index, 255-index, index/2); got != want {
 				t.Fatalf("%s gives %s, want %s", name, got, want)
 			}
 		}
@@ -141,12 +146,15 @@ func TestDICOMFilesThatOtherReadersGetWrong(t *testing.T) {
 	for pair := range slices.Chunk(pairs, 2) {
 		l.checkFrames(pair[0], pair[1], 0)
 	}
-	l.equal("padding is nodata", slices.ContainsFunc(bands("dicom_rare/pad.dcm")[0].Pix, func(v float32) bool { return math.IsNaN(float64(v)) }), true)
+	l.equal("padding is nodata", slices.ContainsFunc(bands("dicom_rare/pad.dcm")[0].Pix, func(v float32) bool {
+		return math.IsNaN(float64(v))
+	}), true)
 	high, file := bands("dicom_rare/hb.dcm")[0], l.text(ultrasound("dicom_rare/hb.dcm"))
-	l.close("12 bits below High Bit 15", high, measure.NewImage(high.Bounds.Dx(), high.Bounds.Dy(), func(x, y int) float64 {
-		word := file[len(file)-2*(len(high.Pix)-y*high.Bounds.Dx()-x):]
-		return float64(int(word[1])<<4 | int(word[0])>>4)
-	}), 0)
+	l.close("12 bits below High Bit 15", high,
+		measure.NewImage(high.Bounds.Dx(), high.Bounds.Dy(), func(x, y int) float64 {
+			word := file[len(file)-2*(len(high.Pix)-y*high.Bounds.Dx()-x):]
+			return float64(int(word[1])<<4 | int(word[0])>>4)
+		}), 0)
 }
 
 func TestTimingAndSpacingReachTheLayersOnlyIfTheyAreTrue(t *testing.T) {
@@ -156,10 +164,12 @@ func TestTimingAndSpacingReachTheLayersOnlyIfTheyAreTrue(t *testing.T) {
 	l.mentions(l.text(string(clip)+"_run.json"), `"frame_time_ms": 20,`, `"pixel_aspect": 0.75,`)
 	l.mentions(l.tool("gdalinfo", clip.path("noise")), "FRAME_TIME_MS=20", "PIXEL_ASPECT=0.75", "YRESOLUTION=0.75")
 
-	dual, bare := l.run(ultrasound("two_region_spacing/dual.dcm"), quick), l.run(ultrasound("region_without_deltas/a.dcm"), quick)
+	dual, bare := l.run(ultrasound("two_region_spacing/dual.dcm"), quick),
+		l.run(ultrasound("region_without_deltas/a.dcm"), quick)
 	l.mentions(strings.Join(dual.record().Warnings, ""), "0.2 x 0.2 mm", "0.5 x 0.5 mm")
 	for _, r := range []result{dual, bare} {
-		l.equal("a spacing is claimed", strings.Contains(l.text(string(r)+"_run.json")+l.text(r.path("cartoon")), "PIXEL_WIDTH_MM"), false)
+		l.equal("a spacing is claimed",
+			strings.Contains(l.text(string(r)+"_run.json")+l.text(r.path("cartoon")), "PIXEL_WIDTH_MM"), false)
 	}
 }
 
@@ -173,7 +183,8 @@ func TestAStudyIsItsImages(t *testing.T) {
 	l.tool("pdf2dcm", "-q", l.file("a.pdf", "%PDF-1.4\n"), "study/PDF")
 	l.tool("dcmpsmk", "-q", samples+"CT_small.dcm", "study/STATE")
 	l.equal("a study's sets", stems(l.sets(cartoonOnly, l.path("study"))), []string{"IM1"})
-	l.equal("those of its files, named one by one", stems(l.sets(cartoonOnly, l.path("study/IM1"), l.path("study/SR1"))), []string{"IM1"})
+	l.equal("those of its files, named one by one",
+		stems(l.sets(cartoonOnly, l.path("study/IM1"), l.path("study/SR1"))), []string{"IM1"})
 
 	// A report that is cut could have been an image.
 	report := l.text(l.path("study/SR1"))
@@ -184,8 +195,10 @@ func TestAStudyIsItsImages(t *testing.T) {
 	l.file("disc/MR", l.text(samples+"MR_small.dcm"))
 	l.tool("sh", "-c", "cd disc && dcmgpdir -q +I A/CT MR && mv MR mr && cp mr OTHER")
 	l.equal("a DICOMDIR's sets", stems(l.sets(cartoonOnly, l.path("disc/DICOMDIR"))), []string{"A/CT", "mr"})
-	l.equal("its folder's", stems(l.sets(cartoonOnly, l.path("disc"), l.path("disc/DICOMDIR"))), []string{"A/CT", "OTHER", "mr"})
-	_, err := l.runAll(quick, l.file("disc/ESCAPE", strings.Replace(l.text(l.path("disc/DICOMDIR")), `A\CT`, `..\a`, 1)))
+	l.equal("its folder's", stems(l.sets(cartoonOnly, l.path("disc"), l.path("disc/DICOMDIR"))),
+		[]string{"A/CT", "OTHER", "mr"})
+	_, err := l.runAll(quick,
+		l.file("disc/ESCAPE", strings.Replace(l.text(l.path("disc/DICOMDIR")), `A\CT`, `..\a`, 1)))
 	l.fails(err, "outside its folder")
 	testkit.Check(os.Remove(l.path("disc/mr")))
 	done, err := pipeline.Run(t.Context(), []string{l.path("disc/DICOMDIR")}, t.TempDir(), cartoonOnly)

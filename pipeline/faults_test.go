@@ -131,7 +131,8 @@ func (c cloud) under(tr trial, job func() error) (requests map[string]int, struc
 		defer mu.Unlock()
 		request := r.Method + " " + uploadID.ReplaceAllString(r.URL.RequestURI(), "id") + " " + r.Header.Get("Range")
 		seen[request]++
-		hit := request == tr.request && (seen[request] == tr.nth+1 || struck && tr.span == forGood) || struck && tr.span == outage
+		hit := request == tr.request && (seen[request] == tr.nth+1 || struck && tr.span == forGood) ||
+			struck && tr.span == outage
 		struck = struck || hit
 		return hit
 	}))
@@ -169,7 +170,8 @@ func (o outcome) harm(cause string, before, want map[string][]byte, replaceable 
 		set := want
 		if bytes.Equal(data, before[name]) {
 			set = before
-		} else if !slices.Contains([]string{".shard", ".tilerun"}, path.Ext(name)) && !bytes.Equal(timeless(name, data), timeless(name, want[name])) {
+		} else if !slices.Contains([]string{".shard", ".tilerun"}, path.Ext(name)) &&
+			!bytes.Equal(timeless(name, data), timeless(name, want[name])) {
 			return fmt.Errorf("%s is wrong", name)
 		}
 		var record struct{ Files []struct{ Name string } }
@@ -220,7 +222,9 @@ func (e errand) sweep(c cloud, store string) {
 	}
 	trials := trialsOf(requests)
 	if !*allFaults {
-		rand.New(rand.NewPCG(uint64(store[0]), 1)).Shuffle(len(trials), func(i, j int) { trials[i], trials[j] = trials[j], trials[i] })
+		rand.New(rand.NewPCG(uint64(store[0]), 1)).Shuffle(len(trials), func(i, j int) {
+			trials[i], trials[j] = trials[j], trials[i]
+		})
 		trials = trials[:10]
 	}
 	faults, failures := 0, 0
@@ -239,8 +243,10 @@ func (e errand) sweep(c cloud, store string) {
 		if tr.span == once && tr.fault != http.StatusForbidden {
 			problem = cmp.Or(problem, fmt.Errorf("it was not retried: %w", err))
 		}
-		if err = job(); !(outcome{c.Objects("out/"), err}).is(want) {
-			problem = cmp.Or(problem, fmt.Errorf("a rerun left %v, and gave: %w", slices.Sorted(maps.Keys(c.Objects("out/"))), err))
+		err = job()
+		if !(outcome{c.Objects("out/"), err}).is(want) {
+			problem = cmp.Or(problem,
+				fmt.Errorf("a rerun left %v, and gave: %w", slices.Sorted(maps.Keys(c.Objects("out/"))), err))
 		}
 		if problem != nil {
 			c.Errorf("%+v: %v", tr, problem)

@@ -29,11 +29,14 @@ func openStored(t *testing.T, folder string, tile int) {
 	report := testkit.Must(pipeline.Run(t.Context(), []string{"in.tif"}, "layers", options{Tile: tile}))
 	l.equal("sets that the record marks as complete", len(report.Skipped), 1)
 
-	l.close("the stitched stream", result(testkit.Must(l.stitch([]byte(l.text("decompose.tiles"))))+"/in").layer("noise", 0), stored.layer("noise", 0), 0)
-	testkit.Check(pipeline.Denoise(t.Context(), bytes.NewReader([]byte(l.text("split.tiles"))), new(bytes.Buffer), options{}))
+	l.close("the stitched stream", result(testkit.Must(l.stitch([]byte(l.text("decompose.tiles"))))+"/in").layer(
+		"noise", 0), stored.layer("noise", 0), 0)
+	testkit.Check(pipeline.Denoise(t.Context(), bytes.NewReader([]byte(l.text("split.tiles"))), new(bytes.Buffer),
+		options{}))
 
 	plan := []byte(l.text("plan.json"))
 	l.work(plan, 1)
 	testkit.Check(l.merge(plan))
-	l.close("a stored shard merged with a new one", result("out/in").layer("cartoon", 0), stored.layer("cartoon", 0), 0.5)
+	l.close("a stored shard merged with a new one", result("out/in").layer("cartoon", 0), stored.layer("cartoon", 0),
+		0.5)
 }

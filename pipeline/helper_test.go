@@ -199,7 +199,8 @@ func (l lab) identical(what string, a, b result) {
 // fails checks that an error is one line that says all these things.
 func (l lab) fails(err error, parts ...string) {
 	l.Helper()
-	if err == nil || strings.Contains(err.Error(), "\n") || slices.ContainsFunc(parts, func(p string) bool { return !strings.Contains(err.Error(), p) }) {
+	if err == nil || strings.Contains(err.Error(), "\n") ||
+		slices.ContainsFunc(parts, func(p string) bool { return !strings.Contains(err.Error(), p) }) {
 		l.Errorf("the error is %q, want one line with %q", err, parts)
 	}
 }

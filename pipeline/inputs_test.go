@@ -31,7 +31,8 @@ func TestEveryRasterInTheCorpus(t *testing.T) {
 	testkit.Slow(t)
 	l := newLab(t)
 	var inputs []string
-	for _, pattern := range []string{"satellite/*.tif", "classic/*", "kodak/kodim01.png", "ultrasound/*.png", "odd/*.tif", "odd/*.png", "odd/*.dat", "odd/*.vrt"} {
+	for _, pattern := range []string{"satellite/*.tif", "classic/*", "kodak/kodim01.png", "ultrasound/*.png",
+		"odd/*.tif", "odd/*.png", "odd/*.dat", "odd/*.vrt"} {
 		for _, name := range testkit.Must(filepath.Glob(testkit.Corpus(t, pattern))) {
 			if strings.Contains(name, "12bitjpeg") {
 				l.refuses(name, options{}, "precision 12")
@@ -40,13 +41,15 @@ func TestEveryRasterInTheCorpus(t *testing.T) {
 			}
 		}
 	}
-	l.checkWithGDAL(options{}, append(inputs, fmt.Sprintf("NETCDF:%q:sst", testkit.Corpus(t, "satellite/sst_subdatasets.nc")))...)
+	l.checkWithGDAL(options{},
+		append(inputs, fmt.Sprintf("NETCDF:%q:sst", testkit.Corpus(t, "satellite/sst_subdatasets.nc")))...)
 }
 
 func TestKindsOfPixelAndGeoreferencing(t *testing.T) {
 	l := newLab(t)
 	l.script("make_rasters.py")
-	l.checkWithGDAL(options{}, append(testkit.Must(filepath.Glob(l.path("*.tif"))), l.path("many_gcps.vrt"), l.path("both.vrt"))...)
+	l.checkWithGDAL(options{},
+		append(testkit.Must(filepath.Glob(l.path("*.tif"))), l.path("many_gcps.vrt"), l.path("both.vrt"))...)
 
 	r := l.run(l.path("physical.tif"), options{})
 	for layer, offset := range map[string]float64{"cartoon": -200, "texture": 0, "noise": 0} {
@@ -60,7 +63,8 @@ func TestAWindowShiftsTheGeoreferencingAsGDALDoes(t *testing.T) {
 	l.script("make_rasters.py")
 	for _, name := range []string{"rotated", "gcps", "rpc", "physical"} {
 		l.tool("gdal_translate", "-srcwin", "7", "5", "30", "20", "-b", "1", name+".tif", "cut.tif")
-		l.script("check_layers.py", "cut.tif", string(l.run(l.path(name+".tif"), options{Window: image.Rect(7, 5, 37, 25), Bands: []int{1}})))
+		l.script("check_layers.py", "cut.tif",
+			string(l.run(l.path(name+".tif"), options{Window: image.Rect(7, 5, 37, 25), Bands: []int{1}})))
 	}
 	l.refuses(l.path("plain.tif"), options{Window: image.Rect(7, 5, 51, 25)}, "--window", "50 x 40")
 	l.refuses(l.path("alpha.tif"), options{Bands: []int{4}}, "band 4", "1 to 3")
@@ -70,13 +74,15 @@ func TestOddSizesEmptyBlocksAndEveryCompression(t *testing.T) {
 	testkit.Slow(t)
 	l := newLab(t)
 	m := punch(scene(2049, 1025), 0)
-	input := l.raster("in.tif", "-ot Byte -a_nodata 0 -a_srs EPSG:32631 -a_ullr 0 1025 2049 0", m, testkit.Flat(2049, 1025, 0))
+	input := l.raster("in.tif", "-ot Byte -a_nodata 0 -a_srs EPSG:32631 -a_ullr 0 1025 2049 0", m,
+		testkit.Flat(2049, 1025, 0))
 	for _, compress := range []string{"deflate", "zstd", "none"} {
 		l.checkWithGDAL(options{Compress: compress, Decompose: "nlhf"}, input)
 	}
 	r := l.run(input, options{Compress: "none", Bands: []int{2}})
 	testkit.AtLeast(t, "blocks of nodata saved", 4096, float64(len(l.text(r.path("noise")))))
-	l.equal("the warnings", r.record().Warnings, []string{"no pixel holds data in band [1]; check --nodata and --window"})
+	l.equal("the warnings", r.record().Warnings,
+		[]string{"no pixel holds data in band [1]; check --nodata and --window"})
 }
 
 func TestNodata(t *testing.T) {
@@ -94,7 +100,8 @@ func TestNodata(t *testing.T) {
 		"too large for the type":   {"-ot Byte", "256", 0, 0},
 		"not whole":                {"-ot Int16", "0.00000000001e-40", 0, 0},
 	} {
-		l.close(name, l.run(l.raster("in.tif", c.flags, punch(m, c.stored)), options{Nodata: c.nodata}).sum(0), punch(m, c.want), 0)
+		l.close(name, l.run(l.raster("in.tif", c.flags, punch(m, c.stored)), options{Nodata: c.nodata}).sum(0),
+			punch(m, c.want), 0)
 	}
 }
 
@@ -155,7 +162,8 @@ func TestTheLayoutOfTheInputDoesNotMatter(t *testing.T) {
 	l, m := newLab(t), scene(700, 600)
 	o := options{Tile: 200, Decompose: "nlhf"}
 	want := l.run(l.raster("strips.tif", "-ot Byte -co COMPRESS=DEFLATE", m), o)
-	for name, flags := range map[string]string{"tiles.tif": "-co TILED=YES -co BLOCKXSIZE=48", "a.jp2": "-co REVERSIBLE=YES -co QUALITY=100", "a.png": ""} {
+	for name, flags := range map[string]string{"tiles.tif": "-co TILED=YES -co BLOCKXSIZE=48",
+		"a.jp2": "-co REVERSIBLE=YES -co QUALITY=100", "a.png": ""} {
 		l.identical(name, l.run(l.raster(name, "-ot Byte "+flags, m), o), want)
 	}
 	l.tool("gdal_translate", "strips.tif", "mosaic.vrt")
@@ -175,7 +183,8 @@ func TestEveryPageAndVariableGetsASet(t *testing.T) {
 	l.equal("the files", contents(l.path("out")), setOf("grid_Band1", "grid_Band2", "pages_0001", "pages_0002"))
 	l.close("the second page", result(l.path("out/pages_0002")).sum(0), b, 0)
 	l.close("the first variable", result(l.path("out/grid_Band1")).sum(0), a, 0)
-	for name, stem := range map[string]string{"GTIFF_DIR:2:" + l.path("in/pages.tif"): "pages_0002", "NETCDF:" + l.path("in/grid.nc") + ":Band2": "grid_Band2"} {
+	for name, stem := range map[string]string{"GTIFF_DIR:2:" + l.path("in/pages.tif"): "pages_0002",
+		"NETCDF:" + l.path("in/grid.nc") + ":Band2": "grid_Band2"} {
 		l.equal("the name of "+name, filepath.Base(string(l.run(name, options{}))), stem)
 	}
 }
@@ -195,8 +204,10 @@ func TestZippedProducts(t *testing.T) {
 func TestCutFilesFailByName(t *testing.T) {
 	testkit.Slow(t)
 	l, m := newLab(t), scene(300, 280)
-	for name, flags := range map[string]string{"strips.tif": "", "tiles.tif": "-co TILED=YES -co COMPRESS=LZW", "jpeg.tif": "-co COMPRESS=JPEG",
-		"a.jpg": "", "a.png": "", "a.jp2": "", "envi.dat": "-of ENVI", "a.bil": "-of EHdr", "a.pgm": "", "a.bmp": "", "a.gif": "", "a.img": "-of HFA",
+	for name, flags := range map[string]string{"strips.tif": "", "tiles.tif": "-co TILED=YES -co COMPRESS=LZW",
+		"jpeg.tif": "-co COMPRESS=JPEG",
+		"a.jpg":    "", "a.png": "", "a.jp2": "", "envi.dat": "-of ENVI", "a.bil": "-of EHdr", "a.pgm": "", "a.bmp": "",
+		"a.gif": "", "a.img": "-of HFA",
 		"classic.nc": "", "hdf.nc": "-co FORMAT=NC4", "a.ntf": ""} {
 		input := l.raster(name, "-ot Byte "+flags, m)
 		size := int64(len(l.text(input)))
@@ -219,22 +230,27 @@ func TestCutFilesFailByName(t *testing.T) {
 func TestScenesPastTheLimitsAreRefusedAtOnce(t *testing.T) {
 	l := newLab(t)
 	vrt := func(side, bands int) string {
-		return l.file("huge.vrt", fmt.Sprintf(`<VRTDataset rasterXSize="%d" rasterYSize="%[1]d">%s</VRTDataset>`, side, strings.Repeat(`<VRTRasterBand dataType="Byte"/>`, bands)))
+		return l.file("huge.vrt", fmt.Sprintf(`<VRTDataset rasterXSize="%d" rasterYSize="%[1]d">%s</VRTDataset>`, side,
+			strings.Repeat(`<VRTRasterBand dataType="Byte"/>`, bands)))
 	}
 	l.refuses(vrt(2_000_000_000, 1), options{}, "limit", "--window")
 	l.refuses(vrt(10, 5000), options{}, "5000 bands", "--bands")
-	l.close("a window of it", l.run(vrt(2_000_000_000, 1), options{Window: image.Rect(5, 5, 9, 9)}).sum(0), testkit.Flat(4, 4, 0), 0)
+	l.close("a window of it", l.run(vrt(2_000_000_000, 1), options{Window: image.Rect(5, 5, 9, 9)}).sum(0),
+		testkit.Flat(4, 4, 0), 0)
 }
 
 func TestDemosaicFindsAFlatColourInEveryPatternAndWindow(t *testing.T) {
 	l, colour := newLab(t), map[byte]float64{'R': 200, 'G': 120, 'B': 30}
 	for i, pattern := range []string{"RGGB", "GRBG", "GBRG", "BGGR"} {
-		mosaic := punch(measure.NewImage(150, 90, func(x, y int) float64 { return colour[pattern[y%2*2+x%2]] }), math.NaN())
+		mosaic := punch(measure.NewImage(150, 90, func(x, y int) float64 { return colour[pattern[y%2*2+x%2]] }),
+			math.NaN())
 		window, out := image.Rect(i, 1, 150, 90), l.path(pattern+".tif")
-		testkit.Check(pipeline.Demosaic(t.Context(), l.envi("in", mosaic), out, pattern, []string{"tv", "sltv:lambda=2"}[i%2], options{Tile: 65, Window: window}))
+		testkit.Check(pipeline.Demosaic(t.Context(), l.envi("in", mosaic), out, pattern,
+			[]string{"tv", "sltv:lambda=2"}[i%2], options{Tile: 65, Window: window}))
 		bands, info := read(out)
 		for c, band := range bands {
-			l.close(pattern+" "+info.Bands[c].Color, band, punch(testkit.Flat(150, 90, colour["RGB"[c]]), math.NaN()).Crop(window), 0.05)
+			l.close(pattern+" "+info.Bands[c].Color, band,
+				punch(testkit.Flat(150, 90, colour["RGB"[c]]), math.NaN()).Crop(window), 0.05)
 		}
 		l.fails(pipeline.Demosaic(t.Context(), l.path("in.raw"), out, pattern, "", options{}), out, "--overwrite")
 	}
@@ -243,11 +259,13 @@ func TestDemosaicFindsAFlatColourInEveryPatternAndWindow(t *testing.T) {
 func TestDemosaicHasNoSeams(t *testing.T) {
 	testkit.Slow(t)
 	l, rgb := newLab(t), testkit.Picture(t, "kodak/kodim08.png")
-	input := l.raster("in.tif", "-ot Byte", measure.NewImage(300, 260, func(x, y int) float64 { return rgb[[]int{1, 0, 2, 1}[y%2*2+x%2]].At(x, y) }))
+	input := l.raster("in.tif", "-ot Byte",
+		measure.NewImage(300, 260, func(x, y int) float64 { return rgb[[]int{1, 0, 2, 1}[y%2*2+x%2]].At(x, y) }))
 	for _, method := range []string{"tv", "sltv", "tv:lambda=0.06"} {
 		var red [2]measure.Image
 		for i, tile := range []int{131, 512} {
-			testkit.Check(pipeline.Demosaic(t.Context(), input, l.path("out.tif"), "GRBG", method, options{Tile: tile, Overwrite: true}))
+			testkit.Check(pipeline.Demosaic(t.Context(), input, l.path("out.tif"), "GRBG", method,
+				options{Tile: tile, Overwrite: true}))
 			bands, _ := read(l.path("out.tif"))
 			red[i] = bands[0]
 		}

@@ -34,9 +34,8 @@ const mostWorkers = 4096
 // noDestination stands in for that of a call which writes no file, or learns where from a plan.
 const noDestination = "."
 
-// newJob checks the options, and the file or folder that results go to. Close the job's Store, even after an error.
+// newJob checks the options, and the file or folder that results go to. Close the job's Store when done.
 func newJob(ctx context.Context, destination string, o Options) (j job, err error) {
-	j.Store = store.New(ctx, o.Scratch)
 	j.Stdin = cmp.Or[io.Reader](o.Stdin, os.Stdin)
 	j.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
 	j.progress = summed(o.Progress)
@@ -55,9 +54,13 @@ func newJob(ctx context.Context, destination string, o Options) (j job, err erro
 			return j, message.About(o.Scratch, err)
 		}
 	}
+	j.Store = store.New(ctx, o.Scratch)
 	j.Budget = budget.New(o.Workers, o.Memory, o.Scratch)
 	j.folder = set.Folder{Place: j.Store.At(destination), Overwrite: o.Overwrite, Budget: j.Budget, Log: j.Log}
-	return j, request.CheckDestination(j.folder.Place)
+	if err = request.CheckDestination(j.folder.Place); err != nil {
+		j.Store.Close()
+	}
+	return j, err
 }
 
 // summed reports the total progress, one call at a time.

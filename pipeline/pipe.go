@@ -12,10 +12,10 @@ import (
 // Split calibrates one input and writes it to w as a tile stream.
 func Split(ctx context.Context, name string, w io.Writer, o Options) error {
 	j, err := newJob(ctx, noDestination, o)
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	in, err := j.OpenOne(ctx, name)
 	if err != nil {
 		return message.About(name, err)
@@ -36,19 +36,19 @@ func Decompose(ctx context.Context, r io.Reader, w io.Writer, o Options) error {
 
 func filter(ctx context.Context, step int, r io.Reader, w io.Writer, o Options) error {
 	j, err := newJob(ctx, noDestination, o.withoutRequest())
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	return pipe.Filter(ctx, step, r, stream.NewWriter(w, o.Zstd), j.Budget)
 }
 
 // Stitch reads the tile stream of Decompose from r, and writes the layers to dir as Run would.
 func Stitch(ctx context.Context, r io.Reader, dir string, o Options) error {
 	j, err := newJob(ctx, dir, o.withoutRequest())
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	return pipe.Stitch(ctx, r, j.folder, j.progress)
 }

@@ -40,24 +40,30 @@ func TestThePipeGivesTheFilesOfRun(t *testing.T) {
 		filters []filter
 	}{
 		"whole numbers": {whole, options{Tile: 100, Decompose: "nlhf"}, []filter{pipeline.Denoise, pipeline.Decompose}},
-		"zstd":          {float, options{Tile: 256, Zstd: true, Preset: "sar"}, []filter{pipeline.Denoise, pipeline.Decompose}},
-		"no denoise":    {float, options{Denoise: "none", Decompose: "tvl1-alm:round=true,iterations=9"}, []filter{pipeline.Decompose}},
-		"no decompose":  {float, options{Denoise: "cep2:iterations=9", Decompose: "none", Layers: strings.Fields("cartoon texture noise smooth")}, []filter{pipeline.Denoise}},
+		"zstd": {float, options{Tile: 256, Zstd: true, Preset: "sar"},
+			[]filter{pipeline.Denoise, pipeline.Decompose}},
+		"no denoise": {float, options{Denoise: "none", Decompose: "tvl1-alm:round=true,iterations=9"},
+			[]filter{pipeline.Decompose}},
+		"no decompose": {float, options{Denoise: "cep2:iterations=9", Decompose: "none",
+			Layers: strings.Fields("cartoon texture noise smooth")}, []filter{pipeline.Denoise}},
 	} {
-		l.identical(name, result(testkit.Must(l.stitch(l.split(c.input, c.options, c.filters...)))+"/in"), l.run(c.input, c.options))
+		l.identical(name, result(testkit.Must(l.stitch(l.split(c.input, c.options, c.filters...)))+"/in"),
+			l.run(c.input, c.options))
 	}
 }
 
 func TestAPipeCarriesEveryPageAndSkipsCompleteSets(t *testing.T) {
 	l := newLab(t)
 	l.raster("in.tif", "", scene(30, 20))
-	stream := l.split(l.raster("in.tif", "-co APPEND_SUBDATASET=YES", scene(9, 9)), options{}, pipeline.Denoise, pipeline.Decompose)
+	stream := l.split(l.raster("in.tif", "-co APPEND_SUBDATASET=YES", scene(9, 9)), options{}, pipeline.Denoise,
+		pipeline.Decompose)
 	dir := testkit.Must(l.stitch(stream))
 	l.equal("the files", contents(dir), setOf("in_0001", "in_0002"))
 	again := bytes.NewReader(stream)
 	testkit.Check(pipeline.Stitch(t.Context(), again, dir, options{}))
 	l.equal("bytes left unread", again.Len(), 0)
-	l.equal("sets that run skips", len(testkit.Must(pipeline.Run(t.Context(), []string{l.path("in.tif")}, dir, options{})).Skipped), 2)
+	l.equal("sets that run skips",
+		len(testkit.Must(pipeline.Run(t.Context(), []string{l.path("in.tif")}, dir, options{})).Skipped), 2)
 }
 
 func TestBrokenStreamsFailClearly(t *testing.T) {

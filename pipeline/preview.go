@@ -18,10 +18,10 @@ import (
 // for each of the scales, in which 0 stands for automatic, or else one for the options' scale.
 func Preview(ctx context.Context, name, file string, scales []float64, o Options) error {
 	j, err := newJob(ctx, file, o)
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	if !strings.EqualFold(path.Ext(file), ".png") {
 		return request.Usage("-o: %s is not the name of a PNG file; end it in .png", file)
 	}

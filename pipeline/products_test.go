@@ -104,7 +104,8 @@ func TestSentinel2(t *testing.T) {
 	l.script("make_products.py", "sentinel2")
 	image := func(name string) string { return l.only(l.dir, "*.SAFE/GRANULE/*/IMG_DATA/*/*_"+name+".jp2") }
 	o, messages := logged(options{})
-	zipped, folder := l.sets(o, l.zip(sentinel2+".zip", sentinel2+".SAFE")), l.sets(options{}, l.path(sentinel2+".SAFE"))
+	zipped, folder := l.sets(o, l.zip(sentinel2+".zip", sentinel2+".SAFE")),
+		l.sets(options{}, l.path(sentinel2+".SAFE"))
 	l.equal("the zip's sets", stems(zipped), []string{sentinel2 + "_10m_EPSG_32633", sentinel2 + "_20m_EPSG_32633",
 		sentinel2 + "_60m_EPSG_32633", sentinel2 + "_TCI_EPSG_32633"})
 	l.equal("the folder's sets: its images and masks, but no preview", len(stems(folder)), 23)
@@ -116,19 +117,25 @@ func TestSentinel2(t *testing.T) {
 		for layer, offset := range map[string]string{"cartoon": "-1003", "noise": "0"} {
 			info := l.gdalinfo(r.path(layer))
 			red := info.Bands[0].Metadata[""]
-			l.equal(layer, []any{red["BANDNAME"], red["WAVELENGTH"], red["BOA_ADD_OFFSET"], info.item("BOA_QUANTIFICATION_VALUE"),
-				info.item("PRODUCT_START_TIME"), info.item("SPECIAL_VALUE_NODATA")}, []any{"B4", "665", offset, "10000", "2024-01-02T03:04:05Z", nil})
+			l.equal(layer, []any{red["BANDNAME"], red["WAVELENGTH"], red["BOA_ADD_OFFSET"],
+				info.item("BOA_QUANTIFICATION_VALUE"),
+				info.item("PRODUCT_START_TIME"), info.item("SPECIAL_VALUE_NODATA")},
+				[]any{"B4", "665", offset, "10000", "2024-01-02T03:04:05Z", nil})
 		}
 	}
 	stack, clouds := l.set(zipped, "*_20m_EPSG_32633"), first(l.only(l.dir, "*.SAFE/*/*/QI_DATA/MSK_CLDPRB_20m.jp2"))
 	band := func(name string) int {
-		return slices.IndexFunc(l.gdalinfo(stack.path("cartoon")).names(), func(n string) bool { return strings.HasPrefix(n, name) })
+		return slices.IndexFunc(l.gdalinfo(stack.path("cartoon")).names(), func(n string) bool {
+			return strings.HasPrefix(n, name)
+		})
 	}
 	l.close("the zip's SCL", stack.layer("cartoon", band("SCL")), first(image("SCL_20m")), 0)
 	l.close("the zip's clouds, whose 0 is data", stack.layer("cartoon", band("CLD")), clouds, 0)
-	l.close("the folder's SCL", l.set(folder, "GRANULE/*/*/*/*_SCL_20m").layer("cartoon", 0), first(image("SCL_20m")), 0)
+	l.close("the folder's SCL", l.set(folder, "GRANULE/*/*/*/*_SCL_20m").layer("cartoon", 0), first(image("SCL_20m")),
+		0)
 	l.close("the folder's clouds", l.set(folder, "GRANULE/*/*/MSK_CLDPRB_20m").layer("cartoon", 0), clouds, 0)
-	l.close("red with --nodata none", l.run(image("B04_10m"), options{Nodata: "none"}).sum(0), first(image("B04_10m")), 0)
+	l.close("red with --nodata none", l.run(image("B04_10m"), options{Nodata: "none"}).sum(0), first(image("B04_10m")),
+		0)
 }
 
 func TestParts(t *testing.T) {
@@ -141,7 +148,8 @@ func TestParts(t *testing.T) {
 		want         []string
 	}{
 		{product, "60m,tci*", []string{sentinel2 + "_60m_EPSG_32633", sentinel2 + "_TCI_EPSG_32633"}},
-		{l.path(sentinel2 + ".SAFE"), "R60m/*B09*", []string{"GRANULE/L2A_T33TUL_A000002_20240102T030405/IMG_DATA/R60m/T33TUL_20240102T030405_B09_60m"}},
+		{l.path(sentinel2 + ".SAFE"), "R60m/*B09*",
+			[]string{"GRANULE/L2A_T33TUL_A000002_20240102T030405/IMG_DATA/R60m/T33TUL_20240102T030405_B09_60m"}},
 		{l.path("cube.nc"), "s*", []string{"cube_series", "cube_surface"}},
 		{l.path("all.tar"), "surface", []string{"cube_surface"}},
 		{l.path("all.tar"), "swath", []string{"swath"}},
@@ -151,7 +159,8 @@ func TestParts(t *testing.T) {
 	}
 	l.refuses(product, options{Parts: []string{"30m"}}, "--parts 30m", "10m_EPSG_32633, 20m_EPSG_32633")
 	l.refuses(l.path("all.tar"), options{Parts: []string{"30m"}}, "--parts 30m", "cube.nc, swath.h5")
-	l.refuses(product, options{Parts: []string{"10m"}, Bands: []int{5}}, "part 10m_EPSG_32633", "no data band 5", "--parts")
+	l.refuses(product, options{Parts: []string{"10m"}, Bands: []int{5}}, "part 10m_EPSG_32633", "no data band 5",
+		"--parts")
 
 	var text, plan bytes.Buffer
 	testkit.Check(pipeline.DryRun(t.Context(), []string{l.path("all.tar")}, l.path("out"), &text, quick))
@@ -174,14 +183,17 @@ func TestSentinel1(t *testing.T) {
 	all := l.sets(o, product)
 	l.equal("the sets", len(stems(all)), 3)
 	l.says(messages, "--parts manifest.safe", "quick-look.png: ignored", "logo.png: ignored", "--nodata 0")
-	l.equal("a measurement's band", l.gdalinfo(l.set(all, "*/measurement/*-vh-*").path("noise")).names(), []string{"VH"})
+	l.equal("a measurement's band", l.gdalinfo(l.set(all, "*/measurement/*-vh-*").path("noise")).names(),
+		[]string{"VH"})
 
 	o, messages = logged(options{Preset: "sar", Nodata: "0", Parts: []string{"manifest.safe"}})
-	for input, stem := range map[string]string{product: sentinel1 + ".SAFE/manifest", l.path(sentinel1 + ".SAFE"): sentinel1} {
+	for input, stem := range map[string]string{product: sentinel1 + ".SAFE/manifest",
+		l.path(sentinel1 + ".SAFE"): sentinel1} {
 		dir := l.sets(o, input)
 		l.equal("the set", stems(dir), []string{stem})
 		info := l.gdalinfo(l.set(dir, stem).path("cartoon"))
-		l.equal("its bands and place", []any{info.names(), len(info.GCPs.GCPList), info.item("MISSION_ID")}, []any{[]string{"VV", "VH"}, 4, "S1A"})
+		l.equal("its bands and place", []any{info.names(), len(info.GCPs.GCPList), info.item("MISSION_ID")},
+			[]any{[]string{"VV", "VH"}, 4, "S1A"})
 		l.says(l.tool("gdalinfo", l.set(dir, stem).path("cartoon")), "GCP Projection", "WGS")
 		l.close("VH", l.set(dir, stem).sum(1), withoutZeros(first(l.only(l.dir, "*.SAFE/measurement/*-vh-*"))), 0)
 	}
@@ -194,7 +206,8 @@ func TestEverySwathGetsASet(t *testing.T) {
 	dir := l.sets(quick, l.path("S1A_IW_SLC.SAFE"))
 	l.equal("the folder's sets", len(stems(dir)), 3)
 	l.equal("the first swath", l.gdalinfo(l.set(dir, "S1A_IW_SLC").path("noise")).names(), []string{"VV", "VH"})
-	l.close("the second", l.set(dir, "measurement/*iw2-slc-vh*").sum(0), first(l.only(l.dir, "*/measurement/*iw2-slc-vh*")), 0)
+	l.close("the second", l.set(dir, "measurement/*iw2-slc-vh*").sum(0),
+		first(l.only(l.dir, "*/measurement/*iw2-slc-vh*")), 0)
 
 	o, messages := logged(quick)
 	product := l.zip("slc.zip", "S1A_IW_SLC.SAFE")
@@ -211,13 +224,17 @@ func TestLandsat(t *testing.T) {
 	l.tool("tar", "czf", "b.tar.gz", "-C", "landsat", ".")
 	for _, input := range []string{"a.tar", "b.tar.gz", "landsat"} {
 		dir := l.sets(options{}, l.path(input))
-		l.equal(input, stems(dir), []string{landsat + "_QA_PIXEL", landsat + "_SR_B4", landsat + "_SR_B5", landsat + "_ST_B10"})
-		l.close("the flags", l.set(dir, "*QA_PIXEL").layer("cartoon", 0), first(l.only(l.dir, "landsat/*QA_PIXEL.TIF")), 0)
+		l.equal(input, stems(dir),
+			[]string{landsat + "_QA_PIXEL", landsat + "_SR_B4", landsat + "_SR_B5", landsat + "_ST_B10"})
+		l.close("the flags", l.set(dir, "*QA_PIXEL").layer("cartoon", 0), first(l.only(l.dir, "landsat/*QA_PIXEL.TIF")),
+			0)
 		l.close("red", l.set(dir, "*B4").sum(0), first(l.only(l.dir, "landsat/*B4.TIF")), 0)
 		for layer, add := range map[string]string{"cartoon": "-0.2", "texture": "0"} {
 			info := l.gdalinfo(l.set(dir, "*B4").path(layer))
-			l.equal(layer, []any{info.names(), info.item("DATE_ACQUIRED"), info.Bands[0].Metadata[""]}, []any{[]string{"SR_B4"}, "2024-01-02",
-				map[string]string{"BANDNAME": "SR_B4", "REFLECTANCE_MULT_BAND_4": "2.75e-05", "REFLECTANCE_ADD_BAND_4": add}})
+			l.equal(layer, []any{info.names(), info.item("DATE_ACQUIRED"), info.Bands[0].Metadata[""]},
+				[]any{[]string{"SR_B4"}, "2024-01-02",
+					map[string]string{"BANDNAME": "SR_B4", "REFLECTANCE_MULT_BAND_4": "2.75e-05",
+						"REFLECTANCE_ADD_BAND_4": add}})
 		}
 	}
 }
@@ -225,22 +242,26 @@ func TestLandsat(t *testing.T) {
 func TestSNAP(t *testing.T) {
 	l := newLab(t)
 	l.script("make_products.py", "snap")
-	for _, input := range []string{l.path("snap"), l.path("snap/p.dim"), l.zip("snap.zip", "snap/p.dim", "snap/p.data")} {
+	for _, input := range []string{l.path("snap"), l.path("snap/p.dim"),
+		l.zip("snap.zip", "snap/p.dim", "snap/p.data")} {
 		dir := l.sets(options{}, input)
 		l.equal(input, stems(dir), []string{"p.data/Sigma0_VV", "p.data/shadow"})
 		r := l.set(dir, "p.data/Sigma0_VV")
 		l.close("the backscatter", r.sum(0), withoutZeros(first(l.path("snap/p.data/Sigma0_VV.img"))), 0)
 		b := l.gdalinfo(r.path("noise")).Bands[0]
 		l.equal("its name and unit", b.Description+" "+b.Unit, "Sigma0_VV intensity")
-		l.close("the flags", l.set(dir, "p.data/shadow").layer("cartoon", 0), first(l.path("snap/p.data/shadow.img")), 0)
+		l.close("the flags", l.set(dir, "p.data/shadow").layer("cartoon", 0), first(l.path("snap/p.data/shadow.img")),
+			0)
 	}
 }
 
 func TestAMissingMemberFailsItsSet(t *testing.T) {
 	l := newLab(t)
 	l.script("make_products.py", "sentinel2", "sentinel1", "radarsat", "snap")
-	l.equal("a whole RADARSAT product", l.gdalinfo(l.run(l.path("rs2/product.xml"), quick).path("noise")).names(), []string{"HH", "HV"})
-	for _, pattern := range []string{"S2*/*/*/*/*/*B03_10m.jp2", "S1*/measurement/*-vh-*", "rs2/*HV.tif", "snap/p.data/shadow.img"} {
+	l.equal("a whole RADARSAT product", l.gdalinfo(l.run(l.path("rs2/product.xml"), quick).path("noise")).names(),
+		[]string{"HH", "HV"})
+	for _, pattern := range []string{"S2*/*/*/*/*/*B03_10m.jp2", "S1*/measurement/*-vh-*", "rs2/*HV.tif",
+		"snap/p.data/shadow.img"} {
 		testkit.Check(os.Remove(l.only(l.dir, pattern)))
 	}
 	zipped := l.zip(sentinel2+".zip", sentinel2+".SAFE")
@@ -264,7 +285,8 @@ func TestAMissingMemberFailsItsSet(t *testing.T) {
 	l.close("a band that is there", r.sum(1), withoutZeros(first(l.only(l.dir, "S2*/*/*/*/*/*B02_10m.jp2"))), 0)
 
 	testkit.Check(os.Truncate(l.only(l.dir, "S2*/*/*/*/*/*B02_10m.jp2"), 3000))
-	l.refuses(l.zip(sentinel2+".zip", sentinel2+".SAFE"), options{Parts: []string{"10m"}, Bands: []int{3}}, "B02_10m.jp2")
+	l.refuses(l.zip(sentinel2+".zip", sentinel2+".SAFE"), options{Parts: []string{"10m"}, Bands: []int{3}},
+		"B02_10m.jp2")
 	testkit.Check(os.Remove(l.only(l.dir, "S2*/*/*/MTD_TL.xml")))
 	l.refuses(l.zip(sentinel2+".zip", sentinel2+".SAFE"), quick, "MTD_TL.xml")
 }
@@ -278,7 +300,8 @@ func TestZarr(t *testing.T) {
 	l := newLab(t)
 	l.script("make_products.py", "zarr")
 	l.tool("cp", "-r", "cube.zarr", "bare")
-	for input, stem := range map[string]string{l.path("cube.zarr"): "cube", l.path("bare"): "bare", l.zip("in.zip", "cube.zarr"): "cube",
+	for input, stem := range map[string]string{l.path("cube.zarr"): "cube", l.path("bare"): "bare",
+		l.zip("in.zip", "cube.zarr"): "cube",
 		l.zip("root.zarr.zip", testkit.Must(filepath.Glob(l.path("cube.zarr/*")))...): "root"} {
 		dir := l.sets(quick, input)
 		l.equal(input, stems(dir), []string{stem + "_heat", stem + "_series", stem + "_surface"})
@@ -286,8 +309,10 @@ func TestZarr(t *testing.T) {
 		l.close("the fifth slice", r.sum(4), cubeSlice(2400), 0)
 		info := l.gdalinfo(r.path("cartoon"))
 		b := info.Bands[4]
-		l.equal("what it means", []any{len(info.Bands), b.Description, b.Scale, b.Offset, b.Unit, info.item("title"), info.GeoTransform},
-			[]any{6, "heat depth=5 2023-01-13 12:00:00", 0.5, 5.0, "K", "A cube", []float64{499995, 10, 0, 3999995, 0, 10}})
+		l.equal("what it means",
+			[]any{len(info.Bands), b.Description, b.Scale, b.Offset, b.Unit, info.item("title"), info.GeoTransform},
+			[]any{6, "heat depth=5 2023-01-13 12:00:00", 0.5, 5.0, "K", "A cube",
+				[]float64{499995, 10, 0, 3999995, 0, 10}})
 		l.says(info.CoordinateSystem.WKT, "UTM zone 33N")
 	}
 	// GDAL cuts a store's only cube into slices, or else lays it out as bands, according to its version.
@@ -297,10 +322,12 @@ func TestZarr(t *testing.T) {
 		names = append(names, l.gdalinfo(l.set(dir, stem).path("noise")).names()...)
 	}
 	l.equal("the bands of one cube", names, []string{"series 2023-01-01", "series 2023-01-13 12:00:00"})
-	l.equal("the place of an array whose dimensions have no names", l.gdalinfo(l.run(l.path("nameless.zarr"), quick).path("noise")).GeoTransform,
+	l.equal("the place of an array whose dimensions have no names",
+		l.gdalinfo(l.run(l.path("nameless.zarr"), quick).path("noise")).GeoTransform,
 		[]float64{499995, 10, 0, 3999995, 0, 10})
 	l.close("five dimensions", l.set(l.sets(quick, l.path("five.zarr")), "*").sum(4), cubeSlice(2400), 0)
-	l.close("a cube whose last dimension is time", l.set(l.sets(quick, l.path("last.zarr")), "*").sum(1), cubeSlice(1800), 0)
+	l.close("a cube whose last dimension is time", l.set(l.sets(quick, l.path("last.zarr")), "*").sum(1),
+		cubeSlice(1800), 0)
 }
 
 func TestCFConventions(t *testing.T) {
@@ -319,7 +346,8 @@ func TestCFConventions(t *testing.T) {
 		r := l.set(dir, "*series")
 		l.script("check_layers.py", reference, string(r))
 		info := l.gdalinfo(r.path("cartoon"))
-		l.equal(input+": the second date", []any{info.Bands[1].Description, info.Bands[1].Scale, info.Bands[1].Offset, len(info.GeoTransform)},
+		l.equal(input+": the second date",
+			[]any{info.Bands[1].Description, info.Bands[1].Scale, info.Bands[1].Offset, len(info.GeoTransform)},
 			[]any{"series 2023-01-13 12:00:00", 0.5, 5.0, 6})
 		l.close("the flags' noise", l.set(dir, "*surface").layer("noise", 0), testkit.Flat(30, 20, 0), 0)
 	}
@@ -336,11 +364,14 @@ func TestHDFWithFewConventions(t *testing.T) {
 	r := l.set(l.sets(quick, l.path("loose.h5")), "*series")
 	l.close("the second date", r.sum(1), cubeSlice(1800), 0)
 	info := l.gdalinfo(r.path("cartoon"))
-	l.equal("its place and scale", []any{info.GeoTransform, info.Bands[1].Scale}, []any{[]float64{499995, 10, 0, 3999995, 0, 10}, 0.5})
+	l.equal("its place and scale", []any{info.GeoTransform, info.Bands[1].Scale},
+		[]any{[]float64{499995, 10, 0, 3999995, 0, 10}, 0.5})
 	l.says(info.CoordinateSystem.WKT, "UTM zone 33N")
 
-	l.equal("the sets, without the latitude", stems(l.sets(quick, l.path("modis.hdf"))), []string{"modis_UNKNOWN_0", "modis_UNKNOWN_1"})
+	l.equal("the sets, without the latitude", stems(l.sets(quick, l.path("modis.hdf"))),
+		[]string{"modis_UNKNOWN_0", "modis_UNKNOWN_1"})
 	r = l.set(l.sets(options{Parts: []string{"*_qc_*"}}, l.path("modis.hdf")), "*")
 	l.equal("the flags' name", l.gdalinfo(r.path("cartoon")).names(), []string{"sur_refl_qc_500m"})
-	l.close("the flags", r.layer("cartoon", 0), testkit.Map(first("HDF4_SDS:UNKNOWN:"+l.path("modis.hdf")+":1"), func(v float64) float64 { return v * (v - 7) / (v - 7) }), 0)
+	l.close("the flags", r.layer("cartoon", 0), testkit.Map(first("HDF4_SDS:UNKNOWN:"+l.path("modis.hdf")+":1"),
+		func(v float64) float64 { return v * (v - 7) / (v - 7) }), 0)
 }

@@ -44,7 +44,8 @@ func TestEveryMethodKeepsThePromises(t *testing.T) {
 
 			// whiteness is not local, and rounding turns any difference into a whole level.
 			for _, layer := range []string{"cartoon", "texture", "noise"} {
-				if a, b := tiled.layer(layer, 0), whole.layer(layer, 0); name != "denoise whiteness" && name != "round" {
+				if a, b := tiled.layer(layer, 0), whole.layer(layer, 0); name != "denoise whiteness" &&
+					name != "round" {
 					l.close(layer+" in tiles", a, b, 0.5)
 					testkit.Near(t, layer+" in tiles: RMS", measure.RMS(a, b), 0, 0.02)
 				}
@@ -57,7 +58,8 @@ func TestEveryMethodKeepsThePromises(t *testing.T) {
 			l.close("a constant's cartoon", quiet.layer("cartoon", 0), flat, 0)
 			l.close("a constant's noise", quiet.layer("noise", 0), flat.Minus(flat), 0)
 			for _, size := range []image.Point{{1, 1}, {2, 37}, {37, 1}} {
-				l.close(fmt.Sprint("the sum at ", size), l.run(l.envi("thin", scene(size.X, size.Y)), o).sum(0), scene(size.X, size.Y), 1e-4)
+				l.close(fmt.Sprint("the sum at ", size), l.run(l.envi("thin", scene(size.X, size.Y)), o).sum(0),
+					scene(size.X, size.Y), 1e-4)
 			}
 		})
 	}
@@ -74,7 +76,8 @@ func TestEveryInstructionSetGivesTheSameFiles(t *testing.T) {
 		var first result
 		for _, set := range kernel.Available() {
 			testkit.Check(kernel.Use(set))
-			if got := l.run(input, o); first == "" {
+			got := l.run(input, o)
+			if first == "" {
 				first = got
 			} else {
 				l.identical(name+" on "+set, got, first)
@@ -89,7 +92,8 @@ func TestNodataActsAsABorder(t *testing.T) {
 		{Denoise: "dct:sigma=8", Decompose: "tvl1:tau=4"}, {Denoise: "tv:lambda=0.2", Decompose: "tvl1-alm:c=4"},
 		{Denoise: "bm3d:sigma=8", Decompose: "none"},
 		{Denoise: "sltv:lambda=5", Decompose: "nlhf"}, {Denoise: "cep2:lambda=5", Decompose: "cnc:mu=0.001"},
-		{Denoise: "none", Decompose: "cep2-g:mu=9,lambda=2,tau=2"}, {Denoise: "none", Decompose: "cep2-e:delta=9,lambda=2,tau=2"},
+		{Denoise: "none", Decompose: "cep2-g:mu=9,lambda=2,tau=2"},
+		{Denoise: "none", Decompose: "cep2-e:delta=9,lambda=2,tau=2"},
 	} {
 		t.Run(o.Denoise+" "+o.Decompose, func(t *testing.T) {
 			l, m, inner := newLab(t), scene(120, 100), image.Rect(16, 24, 99, 77)
@@ -100,7 +104,8 @@ func TestNodataActsAsABorder(t *testing.T) {
 				}
 				return math.NaN()
 			})
-			l.close("the cartoon", l.run(l.envi("framed", framed), o).layer("cartoon", 0).Crop(inner), l.run(l.envi("cut", m.Crop(inner)), o).layer("cartoon", 0), 0.13)
+			l.close("the cartoon", l.run(l.envi("framed", framed), o).layer("cartoon", 0).Crop(inner),
+				l.run(l.envi("cut", m.Crop(inner)), o).layer("cartoon", 0), 0.13)
 		})
 	}
 }
@@ -116,7 +121,8 @@ func TestNoOpStagesGiveTheInputBack(t *testing.T) {
 
 func TestRealPicturesHaveNoSeams(t *testing.T) {
 	testkit.Slow(t)
-	for _, name := range []string{"classic/barbara.png", "kodak/kodim08.png", "satellite/pleiades_pan_rpc.tif", "satellite/landsat7_rgb_nodata.tif"} {
+	for _, name := range []string{"classic/barbara.png", "kodak/kodim08.png", "satellite/pleiades_pan_rpc.tif",
+		"satellite/landsat7_rgb_nodata.tif"} {
 		t.Run(name, func(t *testing.T) {
 			l, input := newLab(t), testkit.Corpus(t, name)
 			tiled, whole := l.run(input, options{Tile: 256}), l.run(input, options{Tile: 2048})
@@ -140,20 +146,24 @@ func TestTernaryPresetHasTextureAndNoStepAtTileBorders(t *testing.T) {
 			stats := r.record().Bands[0].Layers
 			testkit.AtLeast(t, "the texture's share", stats["texture"].Deviation/stats["cartoon"].Deviation, 0.1)
 			// Tiling must add no more to the steps between columns at a border than it does elsewhere.
-			change := r.layer("cartoon", 0).Minus(l.run(input, options{Preset: "ternary", Tile: 2048}).layer("cartoon", 0))
+			change := r.layer("cartoon",
+				0).Minus(l.run(input, options{Preset: "ternary", Tile: 2048}).layer("cartoon", 0))
 			step := func(x int) float64 {
 				return measure.RMS(change.Crop(image.Rect(x, 0, x+10, 512)), change.Crop(image.Rect(x+1, 0, x+11, 512)))
 			}
 			t.Logf("steps at the border %.3f, beside it %.3f and %.3f", step(254), step(234), step(274))
 			testkit.AtLeast(t, "the steps beside a border over those at it", max(step(234), step(274))/step(254), 0.7)
-			testkit.Near(t, "the step at a border over the cartoon's deviation", step(254)/stats["cartoon"].Deviation, 0, 0.01)
+			testkit.Near(t, "the step at a border over the cartoon's deviation", step(254)/stats["cartoon"].Deviation,
+				0, 0.01)
 		})
 	}
 }
 
 func TestOneParameterSetWhateverTheTiling(t *testing.T) {
 	l, rng := newLab(t), testkit.Rand()
-	input := l.envi("in", measure.NewImage(1300, 1100, func(x, _ int) float64 { return float64(1+x/650*9) * (20 + rng.NormFloat64()) }))
+	input := l.envi("in", measure.NewImage(1300, 1100, func(x, _ int) float64 {
+		return float64(1+x/650*9) * (20 + rng.NormFloat64())
+	}))
 	o := options{Decompose: "nlhf", Tile: 200}
 	a := l.run(input, o).record().Bands[0]
 	o.Tile = 1024
@@ -175,7 +185,9 @@ func TestRoundingKeepsTheCartoonOnTheInputsLevels(t *testing.T) {
 	m := testkit.Map(scene(600, 300), func(v float64) float64 { return 50 * math.Round(v/50) })
 	r := l.run(l.raster("in.tif", "-ot Byte", m), options{Denoise: "none", Decompose: "tvl1-alm:round=true", Tile: 128})
 	levels := slices.Compact(slices.Sorted(slices.Values(m.Pix)))
-	if i := slices.IndexFunc(r.layer("cartoon", 0).Pix, func(v float32) bool { return !slices.Contains(levels, v) }); i >= 0 {
+	if i := slices.IndexFunc(r.layer("cartoon", 0).Pix, func(v float32) bool {
+		return !slices.Contains(levels, v)
+	}); i >= 0 {
 		t.Errorf("pixel %d is not one of %v", i, levels)
 	}
 	testkit.AtLeast(t, "the texture", r.record().Bands[0].Layers["texture"].Deviation, 5)
@@ -186,16 +198,19 @@ func TestLayersCanBeChosen(t *testing.T) {
 	for _, o := range []options{{Denoise: "cep2"}, {Decompose: "cep2-h1"}} {
 		o.Layers, o.Tile = []string{"smooth", "Cartoon"}, 64
 		r := l.run(l.envi("in", m), o)
-		l.equal("the files", contents(filepath.Dir(string(r))), []string{"in_cartoon.tif", "in_run.json", "in_smooth.tif"})
+		l.equal("the files", contents(filepath.Dir(string(r))),
+			[]string{"in_cartoon.tif", "in_run.json", "in_smooth.tif"})
 		o.Tile = 0
 		l.close("the smooth layer in tiles", r.layer("smooth", 0), l.run(l.path("in.raw"), o).layer("smooth", 0), 0.5)
-		testkit.AtLeast(t, "the cartoon's TV over the smooth part's", measure.TV(r.layer("cartoon", 0))/measure.TV(r.layer("smooth", 0)), 1.05)
+		testkit.AtLeast(t, "the cartoon's TV over the smooth part's",
+			measure.TV(r.layer("cartoon", 0))/measure.TV(r.layer("smooth", 0)), 1.05)
 	}
 }
 
 func TestAJobThatCannotFitIsRefused(t *testing.T) {
 	l := newLab(t)
-	l.refuses(l.envi("in", scene(1500, 1500)), options{Memory: 200 << 20, Tile: 2048, Denoise: "sltv"}, "needs", "--memory", "--tile")
+	l.refuses(l.envi("in", scene(1500, 1500)), options{Memory: 200 << 20, Tile: 2048, Denoise: "sltv"}, "needs",
+		"--memory", "--tile")
 }
 
 func TestATightBudgetSpillsToDiskAndChangesNothing(t *testing.T) {

@@ -21,10 +21,10 @@ type Report struct {
 // Run return an error.
 func Run(ctx context.Context, inputs []string, dir string, o Options) (Report, error) {
 	j, err := newJob(ctx, dir, o)
-	defer j.Store.Close()
 	if err != nil {
 		return Report{}, err
 	}
+	defer j.Store.Close()
 	items, err := j.Find(ctx, inputs)
 	if err != nil {
 		return Report{}, err
@@ -37,10 +37,10 @@ func Run(ctx context.Context, inputs []string, dir string, o Options) (Report, e
 // and cost. The estimates come from one window, and take every pixel to hold data.
 func DryRun(ctx context.Context, inputs []string, dir string, w io.Writer, o Options) error {
 	j, err := newJob(ctx, dir, o)
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	items, err := j.Find(ctx, inputs)
 	if err != nil {
 		return err

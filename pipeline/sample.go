@@ -21,10 +21,10 @@ import (
 // folder, the scene's true layers go there, named as Run would name them.
 func Sample(ctx context.Context, path string, width, height int, truth string, o Options) error {
 	j, err := newJob(ctx, path, o)
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	info := raster.Info{Width: width, Height: height, Bands: []raster.Band{{Scale: 1}},
 		Georef: raster.Georef{CRS: "EPSG:32631", Transform: []float64{500_000, 0.5, 0, 5_400_000, 0, -0.5}}}
 	if info.Check() != nil {

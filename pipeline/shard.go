@@ -19,10 +19,10 @@ func Plan(ctx context.Context, inputs []string, dir string, shards int, w io.Wri
 		return request.Usage("--shards: give 1 to %d", shard.MostShards)
 	}
 	j, err := newJob(ctx, dir, o)
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	items, err := j.Find(ctx, inputs)
 	if err != nil {
 		return err
@@ -50,10 +50,10 @@ type task = shard.Task
 
 func doTask(ctx context.Context, plan []byte, o Options, do func(*task) error) error {
 	j, err := newJob(ctx, noDestination, o.withoutRequest())
-	defer j.Store.Close()
 	if err != nil {
 		return err
 	}
+	defer j.Store.Close()
 	p, err := shard.Read(plan, j.Store)
 	if err != nil {
 		return err

@@ -39,7 +39,8 @@ func TestShardsInAnyOrderGiveTheFilesOfRun(t *testing.T) {
 		testkit.Check(l.merge(plan))
 		got, want := result(l.path(dir+"/in")), l.run(input, o)
 		l.identical(dir+" shards", got, want)
-		testkit.Near(t, "the noise's deviation", got.record().Bands[1].Layers["noise"].Deviation, want.record().Bands[1].Layers["noise"].Deviation, 1e-4)
+		testkit.Near(t, "the noise's deviation", got.record().Bands[1].Layers["noise"].Deviation,
+			want.record().Bands[1].Layers["noise"].Deviation, 1e-4)
 
 		l.work(plan, 0)
 		testkit.Check(l.merge(plan))
@@ -63,7 +64,8 @@ func TestMergeRefusesWhatItCannotTrust(t *testing.T) {
 	l.equal("a finished shard is left alone", os.SameFile(before, testkit.Must(os.Stat(shard))), true)
 
 	good := l.text(shard)
-	for want, text := range map[string]string{"cut short": good[:len(good)-5], "tilerun work": good[:9000] + "junk" + good[9004:]} {
+	for want, text := range map[string]string{"cut short": good[:len(good)-5],
+		"tilerun work": good[:9000] + "junk" + good[9004:]} {
 		l.file("out/in_shards/00001.shard", text)
 		l.fails(l.merge(plan), shard, want)
 		l.work(plan, 1)
@@ -112,7 +114,8 @@ func FuzzPlan(f *testing.F) {
 	f.Add(testkit.Must(os.ReadFile("testdata/v1/plan.json")))
 	f.Fuzz(func(t *testing.T, plan []byte) {
 		// No plan has this shard, so nothing is read or written.
-		if err := pipeline.Work(t.Context(), plan, -1, options{}); !errors.Is(err, pipeline.ErrPlan) && !errors.Is(err, pipeline.ErrUsage) {
+		if err := pipeline.Work(t.Context(), plan, -1, options{}); !errors.Is(err, pipeline.ErrPlan) &&
+			!errors.Is(err, pipeline.ErrUsage) {
 			t.Fatal(err)
 		}
 	})

@@ -1,8 +1,8 @@
 #!/bin/sh
-# Builds the released commit from git, and prints the path of its program. Its source is beside that.
+# released.sh COMMIT builds a release from git, and prints the path of its program. Its source is beside that.
 # Exits 3 if there is no history to build it from.
 set -eu
-release=c14f0c5
+release=$1
 cd "$(dirname "$0")/.."
 dir=$PWD/bin/$release
 if [ ! -x "$dir/tilerun" ]; then

@@ -29,7 +29,8 @@ type console struct {
 func (c *console) addFlags(flags *pflag.FlagSet) {
 	flags.BoolVarP(&c.quiet, "quiet", "q", false, "print only warnings and errors")
 	flags.Func("log-format", "the `FORMAT` of messages: text or json (default text)", func(s string) error {
-		if c.json = s == "json"; !c.json && s != "text" {
+		c.json = s == "json"
+		if !c.json && s != "text" {
 			return errors.New("use text or json")
 		}
 		return nil
@@ -90,7 +91,8 @@ func (c *console) draw(done float64) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.bar == nil {
-		c.bar = progressbar.NewOptions(barSteps, progressbar.OptionSetWriter(os.Stderr), progressbar.OptionSetPredictTime(true),
+		c.bar = progressbar.NewOptions(barSteps, progressbar.OptionSetWriter(os.Stderr),
+			progressbar.OptionSetPredictTime(true),
 			progressbar.OptionThrottle(100*time.Millisecond), progressbar.OptionClearOnFinish())
 	}
 	_ = c.bar.Set(int(done * barSteps)) // a broken terminal must not stop the job

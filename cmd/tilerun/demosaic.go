@@ -25,7 +25,8 @@ func (a *app) demosaicCommand() *cobra.Command {
 	}
 	a.addOutputFlags(cmd, "the GeoTIFF `FILE` to write")
 	cmd.Flags().StringVar(&pattern, "pattern", "", "the `COLOURS` of the first two rows: "+patterns)
-	cmd.Flags().StringVar(&method, "method", "", "the `METHOD`, with any :key=value,...: "+demosaic.Methods.Names()+" (default tv)")
+	cmd.Flags().StringVar(&method, "method", "",
+		"the `METHOD`, with any :key=value,...: "+demosaic.Methods.Names()+" (default tv)")
 	complete(cmd, "pattern", patterns)
 	complete(cmd, "method", demosaic.Methods.Names())
 	a.addReadFlags(cmd)

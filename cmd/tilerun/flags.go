@@ -18,17 +18,22 @@ import (
 // addRequestFlags adds the flags that decide what the layers hold.
 func (a *app) addRequestFlags(cmd *cobra.Command) {
 	o, f := &a.options, cmd.Flags()
-	f.StringVar(&o.Denoise, "denoise", "", "the `METHOD`, with any :key=value,...: "+denoise.Methods.Names()+" (default dct)")
-	f.StringVar(&o.Decompose, "decompose", "", "the `METHOD`, with any :key=value,...: "+decompose.Methods.Names()+" (default tvl1)")
+	f.StringVar(&o.Denoise, "denoise", "",
+		"the `METHOD`, with any :key=value,...: "+denoise.Methods.Names()+" (default dct)")
+	f.StringVar(&o.Decompose, "decompose", "",
+		"the `METHOD`, with any :key=value,...: "+decompose.Methods.Names()+" (default tvl1)")
 	f.StringVar(&o.Preset, "preset", "", "a `NAME`d set of flags: ternary, sar or ultrasound; other flags override it")
 	f.Func("scale", "radius in `PX` of the largest detail that is texture, or auto (default 3)", a.addScale)
 	f.StringVar(&o.Noise, "noise", "", "the noise `MODEL`: auto, gaussian or speckle (default auto)")
 	f.StringVar(&o.Joint, "joint", "", "`WHETHER` related bands are denoised together: auto or off (default auto)")
 	a.addReadFlags(cmd)
-	f.StringSliceVar(&o.Parts, "parts", nil, "give a set only to the members of an archive, or subdatasets, that match this `GLOB` (default all)")
+	f.StringSliceVar(&o.Parts, "parts", nil,
+		"give a set only to the members of an archive, or subdatasets, that match this `GLOB` (default all)")
 	f.Func("classes", "`LIST` of bands that hold classes or bit flags, or none (default as recognised)", a.addClasses)
-	f.StringSliceVar(&o.Layers, "layers", nil, "`LIST` of layers to write: cartoon, texture, noise, denoised, smooth (default the first three)")
-	f.StringVar(&o.Type, "type", "", "the layers' `TYPE`: float32, or input for integer layers of integer inputs (default float32)")
+	f.StringSliceVar(&o.Layers, "layers", nil,
+		"`LIST` of layers to write: cartoon, texture, noise, denoised, smooth (default the first three)")
+	f.StringVar(&o.Type, "type", "",
+		"the layers' `TYPE`: float32, or input for integer layers of integer inputs (default float32)")
 	f.StringVar(&o.Format, "format", "", "the layers' `FORMAT`: "+output.Names()+" (default cog)")
 	a.addCompressFlag(cmd)
 	complete(cmd, "denoise", denoise.Methods.Names())
@@ -46,7 +51,8 @@ func (a *app) addClasses(list string) error {
 		return nil
 	}
 	v, ok := numbers[int](list, ",", 0)
-	if a.options.Classes = append(a.options.Classes, v...); !ok {
+	a.options.Classes = append(a.options.Classes, v...)
+	if !ok {
 		return errors.New("give band numbers such as 2,3, or none")
 	}
 	return nil
@@ -55,7 +61,8 @@ func (a *app) addClasses(list string) error {
 // addScale takes each radius in a list. The last one applies; preview shows them all.
 func (a *app) addScale(list string) error {
 	for text := range strings.SplitSeq(list, ",") {
-		if a.options.AutoScale = strings.EqualFold(strings.TrimSpace(text), "auto"); a.options.AutoScale {
+		a.options.AutoScale = strings.EqualFold(strings.TrimSpace(text), "auto")
+		if a.options.AutoScale {
 			a.scales = append(a.scales, 0)
 			continue
 		}
@@ -78,7 +85,8 @@ func (a *app) oneScale(*cobra.Command, []string) error {
 
 func (a *app) addReadFlags(cmd *cobra.Command) {
 	o, f := &a.options, cmd.Flags()
-	f.Func("range", "input values `LO:HI` that map to the working scale 0..255 (default 0:255 for 8 bits, else percentiles)", func(s string) error {
+	f.Func("range", "input values `LO:HI` that map to the working scale 0..255 (default 0:255 for 8 bits, "+
+		"else percentiles)", func(s string) error {
 		v, ok := numbers[float64](s, ":", 2)
 		if !ok || v[0] >= v[1] {
 			return errors.New("give LO:HI with LO below HI")
@@ -88,7 +96,8 @@ func (a *app) addReadFlags(cmd *cobra.Command) {
 	})
 	f.Func("bands", "`LIST` of bands to read, from 1 (default all)", func(s string) error {
 		v, ok := numbers[int](s, ",", 0)
-		if o.Bands = append(o.Bands, v...); !ok {
+		o.Bands = append(o.Bands, v...)
+		if !ok {
 			return errors.New("give band numbers such as 1,3")
 		}
 		return nil
@@ -112,7 +121,8 @@ func (a *app) addReadFlags(cmd *cobra.Command) {
 }
 
 func (a *app) addCompressFlag(cmd *cobra.Command) {
-	cmd.Flags().StringVar(&a.options.Compress, "compress", "", "`CODEC` of the GeoTIFFs: deflate, zstd or none (default deflate)")
+	cmd.Flags().StringVar(&a.options.Compress, "compress", "",
+		"`CODEC` of the GeoTIFFs: deflate, zstd or none (default deflate)")
 	complete(cmd, "compress", "deflate, zstd, none")
 }
 
@@ -121,10 +131,12 @@ func (a *app) addResourceFlags(cmd *cobra.Command) {
 	o, f := &a.options, cmd.Flags()
 	f.SortFlags = false
 	f.Func("workers", "use at most `N` CPUs (default all that the container has)", count(&o.Workers, 1))
-	f.Func("memory", "use at most this `SIZE` of memory, such as 512MiB (default 192MiB a worker and at least 1GiB, within 3/4 of the container or machine)", func(s string) (err error) {
-		o.Memory, err = parseBytes(s)
-		return err
-	})
+	f.Func("memory", "use at most this `SIZE` of memory, "+
+		"such as 512MiB (default 192MiB a worker and at least 1GiB, within 3/4 of the container or machine)",
+		func(s string) (err error) {
+			o.Memory, err = parseBytes(s)
+			return err
+		})
 	f.StringVar(&o.Scratch, "scratch", "", "`DIR` for temporary data (default the output folder if it is local)")
 }
 
@@ -138,7 +150,8 @@ func (a *app) addOverwriteFlag(cmd *cobra.Command) {
 }
 
 func complete(cmd *cobra.Command, flag, choices string) {
-	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(strings.Split(choices, ", "), cobra.ShellCompDirectiveNoFileComp)))
+	cobra.CheckErr(cmd.RegisterFlagCompletionFunc(flag,
+		cobra.FixedCompletions(strings.Split(choices, ", "), cobra.ShellCompDirectiveNoFileComp)))
 }
 
 // numbers reads a list, which must have n elements unless n is 0.

@@ -32,7 +32,8 @@ func TestScripts(t *testing.T) {
 			// fails CODE PATTERN COMMAND... wants that exit code, and only one line, on stderr.
 			"fails": func(ts *testscript.TestScript, _ bool, args []string) {
 				code, stderr := exitCode(ts.Exec(args[2], args[3:]...)), ts.ReadFile("stderr")
-				if strconv.Itoa(code) != args[0] || ts.ReadFile("stdout") != "" || !regexp.MustCompile(`^tilerun: .*`+args[1]+".*\n$").MatchString(stderr) {
+				if strconv.Itoa(code) != args[0] || ts.ReadFile("stdout") != "" ||
+					!regexp.MustCompile(`^tilerun: .*`+args[1]+".*\n$").MatchString(stderr) {
 					ts.Fatalf("exit code %d", code)
 				}
 			},
@@ -92,7 +93,8 @@ func TestSignalsAtAnyMomentLeaveNothingPartial(t *testing.T) {
 	whole := time.Since(started)
 
 	for i := range 15 {
-		signal := []syscall.Signal{syscall.SIGKILL, syscall.SIGKILL, syscall.SIGKILL, syscall.SIGINT, syscall.SIGTERM}[i%5]
+		signal := []syscall.Signal{syscall.SIGKILL, syscall.SIGKILL, syscall.SIGKILL, syscall.SIGINT,
+			syscall.SIGTERM}[i%5]
 		var stderr bytes.Buffer
 		cmd := s.command(fmt.Sprint("exec tilerun run -q in.tif -o ", i))
 		cmd.Stderr = &stderr
@@ -101,7 +103,8 @@ func TestSignalsAtAnyMomentLeaveNothingPartial(t *testing.T) {
 		time.Sleep(whole * time.Duration(i+2) / 15)
 		_ = cmd.Process.Signal(signal)
 		if exitCode(cmd.Wait()) == exitFailed {
-			if left := s.run(0, fmt.Sprint("ls -A ", i, " 2>/dev/null || true")); left != "" || stderr.String() != "tilerun: "+interrupted+"\n" {
+			if left := s.run(0, fmt.Sprint("ls -A ", i, " 2>/dev/null || true")); left != "" ||
+				stderr.String() != "tilerun: "+interrupted+"\n" {
 				t.Errorf("%v left %q, and printed %q", signal, left, &stderr)
 			}
 		}
@@ -110,12 +113,14 @@ func TestSignalsAtAnyMomentLeaveNothingPartial(t *testing.T) {
 				t.Errorf("%v left a partial %s", signal, layer)
 			}
 		}
-		s.run(0, fmt.Sprintf("tilerun run in.tif -o %d; diff <(ls -A %[1]d) <(ls -A want); diff -r -x '*.json' %[1]d want", i))
+		s.run(0, fmt.Sprintf(
+			"tilerun run in.tif -o %d; diff <(ls -A %[1]d) <(ls -A want); diff -r -x '*.json' %[1]d want", i))
 	}
 }
 
 func TestParseBytes(t *testing.T) {
-	for text, want := range map[string]int64{"512MiB": 512 << 20, "2g": 2 << 30, "1.5 GB": 1.5e9, "384Mi": 384 << 20, "512": 0, "-1G": 0, "1e9": 0, "lots": 0} {
+	for text, want := range map[string]int64{"512MiB": 512 << 20, "2g": 2 << 30, "1.5 GB": 1.5e9, "384Mi": 384 << 20,
+		"512": 0, "-1G": 0, "1e9": 0, "lots": 0} {
 		if got, err := parseBytes(text); got != want || (err != nil) != (want == 0) {
 			t.Errorf("parseBytes(%q) = %d, %v", text, got, err)
 		}
@@ -128,12 +133,14 @@ func TestTheManualsCommands(t *testing.T) {
 	for _, page := range append(testkit.Must(filepath.Glob(repository+"/docs/*.md")), repository+"/README.md") {
 		t.Run(filepath.Base(page), func(t *testing.T) {
 			s := newShell(t)
-			s.run(0, `tilerun sample scene.tif --size 300x200; mkdir archive; cp scene.tif archive; echo scene.tif > list.txt
+			s.run(0, `tilerun sample scene.tif --size 300x200; mkdir archive; cp scene.tif archive
+		echo scene.tif > list.txt
 				gdal_translate -ot UInt16 -b 1 -b 1 -b 1 -b 1 scene.tif bands.tif; ln -s `+repository+"/examples .")
 			if filepath.Base(page) == "recipes.md" {
 				s.run(0, "/usr/bin/python3 "+repository+`/pipeline/testdata/make_products.py sentinel2 sentinel1 landsat
 					for product in *.SAFE; do /usr/bin/python3 -m zipfile -c "${product%.SAFE}.zip" "$product"; done
-					(cd landsat; tar cf ../LC09_L2SP_190028.tar *); rm -r landsat; mkdir dates; cp scene.tif dates/1.tif; cp scene.tif dates/2.tif`)
+					(cd landsat; tar cf ../LC09_L2SP_190028.tar *); rm -r landsat
+		mkdir dates; cp scene.tif dates/1.tif; cp scene.tif dates/2.tif`)
 			}
 			for _, block := range blocks.FindAllStringSubmatch(string(testkit.Must(os.ReadFile(page))), -1) {
 				if strings.Contains(block[1], "://") {

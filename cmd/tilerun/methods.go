@@ -23,7 +23,8 @@ func (a *app) methodsCommand() *cobra.Command {
 		Example: "  tilerun methods --json",
 		Args:    cobra.NoArgs,
 		RunE: a.action(func(context.Context, []string) error {
-			tables := map[string]method.Table{"denoise": denoise.Methods, "decompose": decompose.Methods, "demosaic": demosaic.Methods}
+			tables := map[string]method.Table{"denoise": denoise.Methods, "decompose": decompose.Methods,
+				"demosaic": demosaic.Methods}
 			if asJSON {
 				encoder := json.NewEncoder(os.Stdout)
 				encoder.SetIndent("", "  ")

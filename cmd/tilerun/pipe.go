@@ -34,7 +34,8 @@ func (a *app) splitCommand() *cobra.Command {
 	return cmd
 }
 
-func (a *app) filterCommand(name, short string, filter func(context.Context, io.Reader, io.Writer, pipeline.Options) error) *cobra.Command {
+func (a *app) filterCommand(name, short string,
+	filter func(context.Context, io.Reader, io.Writer, pipeline.Options) error) *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     name,
 		Short:   short,

@@ -27,7 +27,8 @@ func exports(root string) map[string]string {
 	all := map[string]string{}
 	for _, pattern := range []string{"pipeline", "tiling", "stages/*", "io/*"} {
 		for _, path := range testkit.Must(filepath.Glob(filepath.Join(root, pattern, "*.go"))) {
-			if file := testkit.Must(parser.ParseFile(token.NewFileSet(), path, nil, 0)); !strings.HasSuffix(path, "_test.go") && ast.FileExports(file) {
+			if file := testkit.Must(parser.ParseFile(token.NewFileSet(), path, nil, 0)); !strings.HasSuffix(path,
+				"_test.go") && ast.FileExports(file) {
 				addExports(all, file)
 			}
 		}

@@ -16,7 +16,7 @@ import (
 	"tilerun/io/gdal"
 )
 
-// These tests hold today's build against the released one, which "make test-released" builds.
+// These tests hold today's build against a released one. "make test-released" runs them for each.
 
 func releasedProgram(t *testing.T) string {
 	if os.Getenv("TILERUN_RELEASED") == "" {
@@ -58,7 +58,8 @@ func (s *shell) samePixels(want, got string) {
 	paths := testkit.Must(filepath.Glob(filepath.Join(s.dir, want, "*.tif")))
 	testkit.AtLeast(s, "the layers in "+want, float64(len(paths)), 3)
 	for _, path := range paths {
-		if !slices.Equal(pool.Bytes(pixelsOf(path)), pool.Bytes(pixelsOf(filepath.Join(s.dir, got, filepath.Base(path))))) {
+		if !slices.Equal(pool.Bytes(pixelsOf(path)),
+			pool.Bytes(pixelsOf(filepath.Join(s.dir, got, filepath.Base(path))))) {
 			s.Errorf("%s differs between %s and %s", filepath.Base(path), want, got)
 		}
 	}
@@ -66,8 +67,10 @@ func (s *shell) samePixels(want, got string) {
 
 func TestReleasedSetsAreStillSkipped(t *testing.T) {
 	s := withRelease(t)
-	s.run(0, "gdal_translate -q -of PNG -ot Byte -scale scenes/3.tif scenes/colour.png; gdal_translate -q -of netCDF scenes/3.tif scenes/parts.nc")
-	for i, flags := range []string{"", "--preset sar", "--preset ultrasound --nodata 0", "--noise gaussian --denoise tv --decompose nlhf --bands 1 --layers cartoon"} {
+	s.run(0, "gdal_translate -q -of PNG -ot Byte -scale scenes/3.tif scenes/colour.png; "+
+		"gdal_translate -q -of netCDF scenes/3.tif scenes/parts.nc")
+	for i, flags := range []string{"", "--preset sar", "--preset ultrasound --nodata 0",
+		"--noise gaussian --denoise tv --decompose nlhf --bands 1 --layers cartoon"} {
 		command := fmt.Sprintf("run scenes -o %d %s", i, flags)
 		s.run(0, fmt.Sprintf("$OLD %s; cp -r %d %[2]d.before", command, i))
 		if out := s.run(0, "tilerun "+command); !strings.Contains(out, "0 sets written, 7 skipped") {
@@ -81,7 +84,8 @@ func TestReleasedSetsAreStillSkipped(t *testing.T) {
 }
 
 func TestReleasedPlansShardsAndStreamsGiveTheirPixels(t *testing.T) {
-	for _, job := range []string{"scenes/1.tif", "scenes/3.tif", "scenes/3.tif --preset sar", "scenes/1.tif --preset ultrasound", "scenes/1.tif --denoise tv --decompose rof"} {
+	for _, job := range []string{"scenes/1.tif", "scenes/3.tif", "scenes/3.tif --preset sar",
+		"scenes/1.tif --preset ultrasound", "scenes/1.tif --denoise tv --decompose rof"} {
 		t.Run(job, func(t *testing.T) {
 			s := withRelease(t)
 			s.run(0, fmt.Sprintf(`job="%s --tile 128"; $OLD run $job -o want
@@ -100,8 +104,10 @@ func TestReleasedPlansOfArchivesGiveTheirPixels(t *testing.T) {
 	for _, flags := range []string{"", "--preset sar", "--preset ultrasound"} {
 		t.Run(flags, func(t *testing.T) {
 			s := withRelease(t)
-			s.run(0, "gdal_translate -q -outsize 150% 150% -r bilinear scenes/1.tif scenes/resampled.tif; gdal_translate -q -outsize 200% 200% scenes/1.tif scenes/repeated.tif")
-			s.run(0, fmt.Sprintf(`job="scenes --tile 256 %s"; $OLD run $job -o want; $OLD plan $job -o got --shards 1 > plan.json
+			s.run(0, "gdal_translate -q -outsize 150% 150% -r bilinear scenes/1.tif scenes/resampled.tif; "+
+				"gdal_translate -q -outsize 200% 200% scenes/1.tif scenes/repeated.tif")
+			s.run(0, fmt.Sprintf(`job="scenes --tile 256 %s"; $OLD run $job -o want
+				$OLD plan $job -o got --shards 1 > plan.json
 				tilerun work plan.json --shard 0; tilerun merge plan.json`, flags))
 			s.samePixels("want", "got")
 		})
@@ -111,7 +117,8 @@ func TestReleasedPlansOfArchivesGiveTheirPixels(t *testing.T) {
 func TestReleasedFiltersWorkInTheDefaultPipe(t *testing.T) {
 	s := withRelease(t)
 	for _, n := range []string{"1", "3", "7"} {
-		s.run(0, "tilerun split scenes/"+n+".tif --tile 128 | tilerun denoise | $FILTER 2 | tilerun decompose | tilerun stitch -o out")
+		s.run(0, "tilerun split scenes/"+n+".tif --tile 128 | tilerun denoise | $FILTER 2 | tilerun decompose | "+
+			"tilerun stitch -o out")
 		layer := func(name string) []float32 { return pixelsOf(filepath.Join(s.dir, "out", n+"_"+name+".tif")) }
 		cartoon, texture, noise := layer("cartoon"), layer("texture"), layer("noise")
 		testkit.Near(t, n+" bands: the largest noise", float64(slices.Max(noise)), 2, 0)
@@ -130,7 +137,8 @@ func TestReleasedSettingsKeepTheirMeaning(t *testing.T) {
 	testkit.Check(json.Unmarshal([]byte(s.run(0, "$OLD methods --json")), &methods))
 	for _, stage := range []string{"denoise", "decompose"} {
 		for _, m := range methods[stage] {
-			job, dir := "run -q scenes/1.tif --window 0,0,150,120 --noise gaussian --denoise none --decompose none --"+stage+" ", stage+m.Name
+			job, dir := "run -q scenes/1.tif --window 0,0,150,120 --noise gaussian --denoise none "+
+				"--decompose none --"+stage+" ", stage+m.Name
 			s.run(0, "$OLD "+job+m.Name+" -o "+dir+".chosen")
 			var record struct{ Bands []map[string]json.RawMessage }
 			var setting struct{ Parameters map[string]float64 }
@@ -143,5 +151,22 @@ func TestReleasedSettingsKeepTheirMeaning(t *testing.T) {
 			s.run(0, fmt.Sprintf("$OLD %s -o %s.want; tilerun %[1]s -o %[2]s.got", job, dir))
 			s.samePixels(dir+".want", dir+".got")
 		}
+	}
+}
+
+func TestReleasedPicturesClipsAndIntegersAreStillMade(t *testing.T) {
+	s := withRelease(t)
+	if !strings.Contains(s.run(0, "$OLD run --help"), "--format") {
+		t.Skip("this release wrote only Float32 COGs")
+	}
+	s.run(0, "ffmpeg -v error -f lavfi -i testsrc=s=96x64:r=25:d=0.2,noise=alls=20:allf=t -c:v ffv1 scenes/clip.mkv")
+	jobs := []string{"scenes/3.tif --type input", "scenes/3.tif --format png", "scenes/clip.mkv --format mp4"}
+	for i, job := range jobs {
+		s.run(0, fmt.Sprintf(`mkdir %d; cd %[1]d; job="../%s --tile 128"; $OLD run $job -o want
+			tilerun run $job -o want 2>&1 | grep skipped
+			$OLD split $job | tilerun denoise | tilerun decompose | tilerun stitch -o piped
+			$OLD plan $job -o shards --shards 2 > plan.json
+			tilerun work plan.json --shard 0; $OLD work plan.json --shard 1; tilerun merge plan.json
+			diff -r -x '*.json' want piped; diff -r -x '*.json' want shards`, i, job))
 	}
 }

@@ -23,7 +23,8 @@ func newCloud(t *testing.T) *cloud {
 	c := &cloud{newShell(t), buckettest.New(1000)}
 	t.Cleanup(c.Close)
 	// Small parts make the layers multipart uploads.
-	c.env = append(append(c.env, c.Env()...), "VSIS3_CHUNK_SIZE=1", "VSIGS_CHUNK_SIZE=1", "VSIAZ_CHUNK_SIZE=1", "GDAL_HTTP_RETRY_DELAY=0.001")
+	c.env = append(append(c.env, c.Env()...), "VSIS3_CHUNK_SIZE=1", "VSIGS_CHUNK_SIZE=1", "VSIAZ_CHUNK_SIZE=1",
+		"GDAL_HTTP_RETRY_DELAY=0.001")
 	c.run(0, "tilerun sample in.tif --size 1100x700; tilerun run in.tif -o want --tile 256")
 	c.put("scenes/in.tif", c.read("in.tif"))
 	return c
@@ -48,21 +49,24 @@ func TestBucketToBucket(t *testing.T) {
 	c := newCloud(t)
 	c.run(0, "tilerun run s3://in/scenes/ -o s3://out/a --tile 256")
 	c.expectSet("a/")
-	if out := c.run(0, "tilerun run s3://in/scenes/in.tif -o s3://out/a --tile 256"); !strings.Contains(out, "skipped") {
+	if out := c.run(0, "tilerun run s3://in/scenes/in.tif -o s3://out/a --tile 256"); !strings.Contains(out,
+		"skipped") {
 		t.Errorf("a rerun printed %q", out)
 	}
 	c.run(0, `tilerun plan s3://in/scenes/in.tif -o s3://out/b --tile 256 --shards 2 --save s3://out/plan.json
 		for shard in 1 0 1; do tilerun work s3://out/plan.json --shard $shard; done
 		tilerun merge s3://out/plan.json`)
 	c.expectSet("b/")
-	c.run(0, "tilerun run gs://in/scenes/in.tif -o gs://out/c --tile 256; tilerun run az://in/scenes/in.tif -o az://out/d --tile 256")
+	c.run(0, "tilerun run gs://in/scenes/in.tif -o gs://out/c --tile 256; "+
+		"tilerun run az://in/scenes/in.tif -o az://out/d --tile 256")
 	c.expectSet("c/")
 	c.expectSet("d/")
 
 	changed := c.read("in.tif")
 	changed[len(changed)-100]++
 	c.put("scenes/in.tif", changed)
-	if out := c.run(1, "tilerun run s3://in/scenes/in.tif -o s3://out/a --tile 256"); !strings.Contains(out, "changed") {
+	if out := c.run(1, "tilerun run s3://in/scenes/in.tif -o s3://out/a --tile 256"); !strings.Contains(out,
+		"changed") {
 		t.Errorf("a changed input gave %q", out)
 	}
 }
@@ -95,11 +99,16 @@ func TestAPermanentFailureLeavesNoObject(t *testing.T) {
 		{"s3", "in_noise.tif", func(r *http.Request) bool { return r.URL.Query().Get("partNumber") == "2" }},
 		{"az", "in_texture.tif", func(r *http.Request) bool { return r.URL.Query().Get("comp") == "blocklist" }},
 		{"gs", "in_run.json", func(r *http.Request) bool { return r.Method == http.MethodPut }},
-		{"s3", "scenes/in.tif", func(r *http.Request) bool { return !strings.HasPrefix(r.Header.Get("Range"), "bytes=0-") }},
+		{"s3", "scenes/in.tif", func(r *http.Request) bool {
+			return !strings.HasPrefix(r.Header.Get("Range"), "bytes=0-")
+		}},
 	} {
-		c.Inject(buckettest.When(http.StatusForbidden, func(r *http.Request) bool { return strings.HasSuffix(r.URL.Path, f.name) && f.match(r) }))
+		c.Inject(buckettest.When(http.StatusForbidden, func(r *http.Request) bool {
+			return strings.HasSuffix(r.URL.Path, f.name) && f.match(r)
+		}))
 		out := c.run(1, "tilerun run s3://in/scenes/in.tif -o "+f.store+"://out/a")
-		if left := len(c.outputs("a/")) + c.Unfinished(); !strings.Contains(out, f.name) || !strings.Contains(out, "403") || strings.Count(out, "\n") != 1 || left > 0 {
+		if left := len(c.outputs("a/")) + c.Unfinished(); !strings.Contains(out, f.name) ||
+			!strings.Contains(out, "403") || strings.Count(out, "\n") != 1 || left > 0 {
 			t.Errorf("a failure at %s left %d objects and uploads, and printed %q", f.name, left, out)
 		}
 	}
@@ -113,7 +122,8 @@ func TestOnlyAMissingInputIsCalledMissing(t *testing.T) {
 		c.Inject(func(*http.Request) buckettest.Fault { return fault })
 		for _, root := range []string{"s3://", "gs://", "az://", c.URL + "/"} {
 			out := c.run(1, "tilerun run "+root+"in/USGS_13.tif -o failed")
-			if !strings.Contains(out, cause) || !strings.Contains(out, "USGS_13.tif") || fault != buckettest.Serve && strings.Contains(out, "no such") {
+			if !strings.Contains(out, cause) || !strings.Contains(out, "USGS_13.tif") ||
+				fault != buckettest.Serve && strings.Contains(out, "no such") {
 				t.Errorf("%s with fault %d printed %q", root, fault, out)
 			}
 		}

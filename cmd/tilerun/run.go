@@ -38,14 +38,16 @@ or https:// URL, or - for standard input. Sets that are complete are skipped.`,
 	}
 	a.addOutputFlags(cmd, "the `DIR` or bucket to write to")
 	addListFlag(cmd, &lists)
-	cmd.Flags().BoolVar(&dryRun, "dry-run", false, "print the plan with estimates of time, memory and disk, and write nothing")
+	cmd.Flags().BoolVar(&dryRun, "dry-run", false,
+		"print the plan with estimates of time, memory and disk, and write nothing")
 	a.addRequestFlags(cmd)
 	a.addResourceFlags(cmd)
 	return cmd
 }
 
 func addListFlag(cmd *cobra.Command, lists *[]string) {
-	cmd.Flags().StringArrayVar(lists, "from", nil, "also take the inputs in this `LIST`, one a line; - is standard input")
+	cmd.Flags().StringArrayVar(lists, "from", nil,
+		"also take the inputs in this `LIST`, one a line; - is standard input")
 }
 
 // withLists adds the inputs that lists name.

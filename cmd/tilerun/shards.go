@@ -54,13 +54,15 @@ func (a *app) planCommand() *cobra.Command {
 }
 
 // indexVariables hold a task's place in an array job: Slurm, Kubernetes, AWS Batch, Google Batch and Cloud Run.
-var indexVariables = []string{"SLURM_ARRAY_TASK_ID", "JOB_COMPLETION_INDEX", "AWS_BATCH_JOB_ARRAY_INDEX", "BATCH_TASK_INDEX", "CLOUD_RUN_TASK_INDEX"}
+var indexVariables = []string{"SLURM_ARRAY_TASK_ID", "JOB_COMPLETION_INDEX", "AWS_BATCH_JOB_ARRAY_INDEX",
+	"BATCH_TASK_INDEX", "CLOUD_RUN_TASK_INDEX"}
 
 func (a *app) workCommand() *cobra.Command {
 	var shard int
-	cmd := a.taskCommand("work", "Do one shard of a plan", func(ctx context.Context, plan []byte, o pipeline.Options) error {
-		return pipeline.Work(ctx, plan, shard, o)
-	})
+	cmd := a.taskCommand("work", "Do one shard of a plan",
+		func(ctx context.Context, plan []byte, o pipeline.Options) error {
+			return pipeline.Work(ctx, plan, shard, o)
+		})
 	cmd.Flags().Func("shard", "the shard's index `I`, from 0 (default the scheduler's array index)", count(&shard, 0))
 	cmd.PreRunE = func(cmd *cobra.Command, _ []string) error {
 		if cmd.Flag("shard").Changed {

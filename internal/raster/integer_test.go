@@ -15,7 +15,8 @@ func TestNearestIsValidAndNoneIsCloser(t *testing.T) {
 					least = min(least, math.Abs(n-v))
 				}
 			}
-			if got := valid.Nearest(v); math.Abs(got-v) != least || got == nodata || got != math.Round(got) || got < -8 || got > 7 {
+			if got := valid.Nearest(v); math.Abs(got-v) != least || got == nodata || got != math.Round(got) ||
+				got < -8 || got > 7 {
 				t.Errorf("%v gives %v, with nodata %v", v, got, nodata)
 			}
 		}

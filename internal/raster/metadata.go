@@ -26,7 +26,8 @@ func (m Metadata) Find(key string) string {
 // Without returns the items whose keys are not dropped, or nil if there are none.
 func (m Metadata) Without(drop func(key string) bool) Metadata {
 	kept := maps.Clone(m)
-	if maps.DeleteFunc(kept, func(key, _ string) bool { return drop(key) }); len(kept) == 0 {
+	maps.DeleteFunc(kept, func(key, _ string) bool { return drop(key) })
+	if len(kept) == 0 {
 		return nil
 	}
 	return kept

@@ -84,7 +84,8 @@ func (i Info) Check() error {
 	case len(i.Bands) > MaxBands:
 		return fmt.Errorf("its %d bands pass the limit of %d; choose some with --bands", len(i.Bands), MaxBands)
 	case max(i.Width, i.Height) > MaxSide || i.Samples() > MaxSamples:
-		return fmt.Errorf("%d x %d pixels in %d band(s) pass the limit of %d a side and %d in all; check the file, or take a --window",
+		return fmt.Errorf("%d x %d pixels in %d band(s) pass the limit of %d a side and %d in all; check the file, "+
+			"or take a --window",
 			i.Width, i.Height, len(i.Bands), MaxSide, int64(MaxSamples))
 	}
 	return nil
@@ -98,7 +99,8 @@ type Storage struct {
 	Bytes int64
 	// Remote says that a read waits on a network, so fewer and larger ones are better.
 	Remote bool
-	// Sequential says that reaching a block means decoding those before it, so a second reader would only repeat the work.
+	// Sequential says that reaching a block means decoding those before it,
+	// so a second reader would only repeat the work.
 	Sequential bool
 }
 

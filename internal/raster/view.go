@@ -33,7 +33,8 @@ func Select(r Reader, bands []int, window image.Rectangle) (Reader, error) {
 			window.Min.X, window.Min.Y, window.Dx(), window.Dy(), whole.Width, whole.Height)
 	}
 	v := &view{r, whole, bands, window.Min}
-	v.info.Width, v.info.Height, v.info.Georef, v.info.Bands = window.Dx(), window.Dy(), whole.Georef.From(window.Min), nil
+	v.info.Width, v.info.Height = window.Dx(), window.Dy()
+	v.info.Georef, v.info.Bands = whole.Georef.From(window.Min), nil
 	if len(bands) > 0 {
 		v.info.Metadata = whole.Metadata.Without(listsBands.MatchString)
 	} else {

@@ -16,7 +16,8 @@ import (
 )
 
 func template(bands int) []byte {
-	tiff, _, err := gdal.Template(raster.Info{Bands: raster.Band{Scale: 1}.RGB()[:bands], Georef: raster.Georef{CRS: "EPSG:4326", Transform: []float64{1, 1, 0, 1, 0, -1}}})
+	tiff, _, err := gdal.Template(raster.Info{Bands: raster.Band{Scale: 1}.RGB()[:bands],
+		Georef: raster.Georef{CRS: "EPSG:4326", Transform: []float64{1, 1, 0, 1, 0, -1}}})
 	testkit.Check(err)
 	return tiff
 }
@@ -27,7 +28,9 @@ func TestAFileIsABigTIFFOnlyPastTheLimit(t *testing.T) {
 	spool := testkit.Must(NewSpool(levels, 2, Deflate, t.TempDir()))
 	defer spool.Close()
 	for index := range levels.Blocks() {
-		testkit.Check(Deflate.Encode(block.Pix, func(data []byte) error { return spool.Put(tiling.Key{Index: index, Band: index % 2}, data) }))
+		testkit.Check(Deflate.Encode(block.Pix, func(data []byte) error {
+			return spool.Put(tiling.Key{Index: index, Band: index % 2}, data)
+		}))
 	}
 	size := testkit.Must(spool.Image(0, 2, template(2))).Size()
 	for limit, magic := range map[int64]string{size: "II*", size - 1: "II+"} {
@@ -35,12 +38,15 @@ func TestAFileIsABigTIFFOnlyPastTheLimit(t *testing.T) {
 		var file bytes.Buffer
 		m := testkit.Must(spool.Image(0, 2, template(2)))
 		testkit.Check(m.Write(&file))
-		if string(file.Bytes()[:3]) != magic || int64(file.Len()) != m.Size() || !IsOurs(bytes.NewReader(file.Bytes())) {
-			t.Errorf("the file starts with %q, want %q; it has %d bytes and should have %d", file.Bytes()[:3], magic, file.Len(), m.Size())
+		if string(file.Bytes()[:3]) != magic || int64(file.Len()) != m.Size() ||
+			!IsOurs(bytes.NewReader(file.Bytes())) {
+			t.Errorf("the file starts with %q, want %q; it has %d bytes and should have %d", file.Bytes()[:3], magic,
+				file.Len(), m.Size())
 		}
 		path := filepath.Join(t.TempDir(), "a.tif")
 		testkit.Check(os.WriteFile(path, file.Bytes(), 0o600))
-		if out, err := exec.Command("/usr/bin/python3", "-m", "osgeo_utils.samples.validate_cloud_optimized_geotiff", "--full-check=yes", path).CombinedOutput(); err != nil {
+		if out, err := exec.Command("/usr/bin/python3", "-m", "osgeo_utils.samples.validate_cloud_optimized_geotiff",
+			"--full-check=yes", path).CombinedOutput(); err != nil {
 			t.Errorf("%s: %s", magic, out)
 		}
 		d, got := testkit.Must(gdal.Open(path, raster.Nodata{})), testkit.Flat(256, 256, 0)

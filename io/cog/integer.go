@@ -85,12 +85,14 @@ func (f Integers) Image(s *Spool, template []byte) (*Image, error) {
 	return m.describe(described), err
 }
 
-// withoutColours tells GDAL that bands which are stored as RGB are grey and undefined, unless it has been told their colours.
+// withoutColours tells GDAL that bands which are stored as RGB are grey and undefined,
+// unless it has been told their colours.
 func withoutColours(described []field, bands int) []field {
 	const start, end, role = "<GDALMetadata>\n", "</GDALMetadata>", `role="colorinterp"`
 	text := start
 	if i := slices.IndexFunc(described, func(f field) bool { return f.tag == gdalMetadata }); i >= 0 {
-		if text, _, _ = strings.Cut(string(described[i].data), end); strings.Contains(text, role) {
+		text, _, _ = strings.Cut(string(described[i].data), end)
+		if strings.Contains(text, role) {
 			return described
 		}
 		described = slices.Delete(described, i, i+1)
@@ -103,7 +105,8 @@ func withoutColours(described []field, bands int) []field {
 
 // Encode compresses one block of all bands, which read supplies, and lends each result to put.
 // Values are rounded to the nearest that is valid. The mask passes the pixels that every band has.
-func (f Integers) Encode(index int, read func(band int, dst []float32) error, put func(tiling.Key, []byte) error) error {
+func (f Integers) Encode(index int, read func(band int, dst []float32) error,
+	put func(tiling.Key, []byte) error) error {
 	s, e := f.samples(), encoders.Get().(*encoder)
 	defer encoders.Put(e)
 	planes, bands := s.planes()
@@ -111,6 +114,9 @@ func (f Integers) Encode(index int, read func(band int, dst []float32) error, pu
 	pixels, buffer := pool.Get(blockPixels), pool.Get(blockPixels*bands*size/4)
 	defer pool.Put(pixels, buffer)
 	data, mask := pool.Bytes(buffer), slices.Repeat([]byte{0xFF}, blockPixels/8)
+	putAs := func(plane int) func([]byte) error {
+		return func(b []byte) error { return put(tiling.Key{Index: index, Band: plane}, b) }
+	}
 	inside := f.inside(index)
 	for plane := range planes {
 		holes := false
@@ -120,7 +126,8 @@ func (f Integers) Encode(index int, read func(band int, dst []float32) error, pu
 			}
 			// What overhangs the image is never read, and zeros take no room.
 			for y := range tiling.BlockSize {
-				if row := pixels[y*tiling.BlockSize:][:tiling.BlockSize]; y < inside.Y {
+				row := pixels[y*tiling.BlockSize:][:tiling.BlockSize]
+				if y < inside.Y {
 					clear(row[inside.X:])
 				} else {
 					clear(row)
@@ -136,14 +143,14 @@ func (f Integers) Encode(index int, read func(band int, dst []float32) error, pu
 		if holes && s.predictor == 0 {
 			compress = e.compressRepeats
 		}
-		if err := compress(f.Compression, data, func(b []byte) error { return put(tiling.Key{Index: index, Band: plane}, b) }); err != nil {
+		if err := compress(f.Compression, data, putAs(plane)); err != nil {
 			return err
 		}
 	}
 	if !f.masked() {
 		return nil
 	}
-	return e.compressRepeats(Deflate, mask, func(b []byte) error { return put(tiling.Key{Index: index, Band: planes}, b) })
+	return e.compressRepeats(Deflate, mask, putAs(planes))
 }
 
 // inside is how much of a block lies within its level.

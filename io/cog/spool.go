@@ -36,7 +36,8 @@ type span struct {
 // NewSpool returns a spool for so many bands, which may belong to several files. Close it when done.
 func NewSpool(levels tiling.Pyramid, bands int, c Compression, scratchDir string) (*Spool, error) {
 	const mostReels, blocksEach = 8, 256
-	s := &Spool{levels: levels, compression: c, reels: make([]reel, min(1+bands*levels.Blocks()/blocksEach, mostReels)), bands: make([][]span, bands)}
+	s := &Spool{levels: levels, compression: c, reels: make([]reel, min(1+bands*levels.Blocks()/blocksEach, mostReels)),
+		bands: make([][]span, bands)}
 	for i := range s.reels {
 		var err error
 		if s.reels[i].File, err = scratch.New(scratchDir); err != nil {
@@ -68,13 +69,15 @@ func (s *Spool) Block(key tiling.Key) *io.SectionReader {
 // Image returns the file that holds n Float32 bands from first on. Its
 // georeferencing and metadata are copied from template, a small TIFF.
 func (s *Spool) Image(first, n int, template []byte) (*Image, error) {
-	m := &Image{spool: s, planes: s.bands[first:][:n], samples: samples{bands: n, bits: 32, format: floatingPoint, predictor: floatingPoint, nodata: "nan"}}
+	m := &Image{spool: s, planes: s.bands[first:][:n],
+		samples: samples{bands: n, bits: 32, format: floatingPoint, predictor: floatingPoint, nodata: "nan"}}
 	described, err := harvest(template)
 	return m.describe(described), err
 }
 
 func (m *Image) describe(described []field) *Image {
-	if m.header, m.size = m.layOut(described, false); m.size > classicLimit {
+	m.header, m.size = m.layOut(described, false)
+	if m.size > classicLimit {
 		m.header, m.size = m.layOut(described, true)
 	}
 	return m

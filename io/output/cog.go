@@ -95,12 +95,12 @@ func integerFile(l Layer, c cog.Compression) cog.Integers {
 
 // Estimate is what a block of a layer's first band takes in a COG. Other formats are taken to be as large.
 func (c Coding) Estimate(l Layer, pixels []float32) (size int, err error) {
-	count := func(data []byte) error {
+	count := func(_ tiling.Key, data []byte) error {
 		size += len(data)
 		return nil
 	}
 	if !c.packed || !l.IsInteger() {
-		err = c.Compression.Encode(pixels, count)
+		err = c.Compression.Encode(pixels, func(data []byte) error { return count(tiling.Key{}, data) })
 		return size, err
 	}
 	read := func(_ int, dst []float32) error {
@@ -108,6 +108,6 @@ func (c Coding) Estimate(l Layer, pixels []float32) (size int, err error) {
 		return nil
 	}
 	l.Bands = l.Bands[:1]
-	err = integerFile(l, c.Compression).Encode(0, read, func(_ tiling.Key, data []byte) error { return count(data) })
+	err = integerFile(l, c.Compression).Encode(0, read, count)
 	return size, err
 }

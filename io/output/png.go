@@ -46,7 +46,8 @@ func (w *Writer) addPNG(ctx context.Context, l Layer) error {
 	return w.addEncoded(ctx, l, func(file *scratch.File) error { return writePNG(scratch.Interruptible(ctx, file), p) })
 }
 
-// writePNG goes a row at a time. The standard library's encoder needs the whole image, and cannot store a pixel's shape.
+// writePNG goes a row at a time. The standard library's encoder needs the whole image,
+// and cannot store a pixel's shape.
 func writePNG(w io.Writer, p *painter) error {
 	out := &chunks{w: w}
 	_, out.err = io.WriteString(w, "\x89PNG\r\n\x1A\n")

@@ -49,7 +49,8 @@ func (r *Reader) begin() error {
 	case err != nil:
 		return cutOr(err)
 	case le.Uint32(start[len(magic):]) != version:
-		return fmt.Errorf("it has format version %d, and this release of tilerun reads version %d", le.Uint32(start[len(magic):]), version)
+		return fmt.Errorf("it has format version %d, and this release of tilerun reads version %d",
+			le.Uint32(start[len(magic):]), version)
 	}
 	r.started = true
 	return nil
@@ -202,7 +203,8 @@ func (r *Reader) pixels(codec uint32, size int64) (pixels io.Reader, err error) 
 	case codec == codecRaw:
 		return payload{r}, nil
 	case r.zstd == nil:
-		if r.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(8<<20)); err != nil {
+		r.zstd, err = zstd.NewReader(nil, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(8<<20))
+		if err != nil {
 			return nil, err
 		}
 	}

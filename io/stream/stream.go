@@ -90,7 +90,8 @@ func (w *Writer) JSON(kind Kind, v any) error {
 }
 
 var encoder = sync.OnceValues(func() (*zstd.Encoder, error) {
-	return zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(1<<18), zstd.WithEncoderCRC(false))
+	return zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithWindowSize(1<<18),
+		zstd.WithEncoderCRC(false))
 })
 
 // Tile writes the part r of t, which stays the caller's. Its noise and texture are likely to be multiples of step.

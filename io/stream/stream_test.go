@@ -38,13 +38,15 @@ func same(a, b []float32) bool {
 }
 
 func TestPlanesAreCompactOnlyWhereThatIsExact(t *testing.T) {
-	for last, compact := range map[float32]int{5: 2, kernel.NaN: 2, -8192: 2, 8191.5: 1, 8191.75: 0, 65534: 1, 65535: 0, 0.1: 0, 1e-30: 0, math.MaxFloat32: 0} {
+	for last, compact := range map[float32]int{5: 2, kernel.NaN: 2, -8192: 2, 8191.5: 1, 8191.75: 0, 65534: 1, 65535: 0,
+		0.1: 0, 1e-30: 0, math.MaxFloat32: 0} {
 		plane := append(slices.Repeat([]float32{7, 0, 300}, 1111), last)
 		if got, want := len(written(false, plane, plane))-72, (8-2*compact)*len(plane); got != want {
 			t.Errorf("planes that end in %v take %d bytes, want %d", last, got, want)
 		}
 		for _, compress := range []bool{false, true} {
-			if got := testkit.Must(readTile(written(compress, plane, plane))); !same(got.Planes[0], plane) || !same(got.Planes[1], plane) {
+			if got := testkit.Must(readTile(written(compress, plane, plane))); !same(got.Planes[0], plane) ||
+				!same(got.Planes[1], plane) {
 				t.Errorf("planes that end in %v came back changed", last)
 			}
 		}
@@ -70,7 +72,8 @@ func FuzzReader(f *testing.F) {
 	f.Add(written(false, []float32{1, 2, 3}, []float32{0.1, 0.2, 0.3}))
 	f.Add(written(true, make([]float32, 99)))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if tile, err := readTile(data); err == nil && !tile.Empty() && len(tile.Planes[0]) != tile.Bounds.Dx()*tile.Bounds.Dy() {
+		if tile, err := readTile(data); err == nil && !tile.Empty() &&
+			len(tile.Planes[0]) != tile.Bounds.Dx()*tile.Bounds.Dy() {
 			t.Fatalf("a tile of %v has %d pixels", tile.Bounds, len(tile.Planes[0]))
 		}
 	})

@@ -43,13 +43,15 @@ var (
 	}
 	Bilinear Kernel = func(d float64) float64 { return max(0, 1-math.Abs(d)) }
 	Cubic    Kernel = func(d float64) float64 {
-		if d = min(math.Abs(d), 2); d < 1 {
+		d = min(math.Abs(d), 2)
+		if d < 1 {
 			return 1 + d*d*(1.5*d-2.5)
 		}
 		return 2 + d*(-4+d*(2.5-0.5*d))
 	}
 	Lanczos Kernel = func(d float64) float64 {
-		if d = math.Pi * d; d != 0 {
+		d = math.Pi * d
+		if d != 0 {
 			return 3 * math.Sin(d) * math.Sin(d/3) / (d * d)
 		}
 		return 1

@@ -71,7 +71,8 @@ func TestAGroupsBandsMeetWhateverTheirOrder(t *testing.T) {
 	const tiles, bands = 20, 6
 	shuffled := func(_ context.Context, emit func(*tiling.Tile) error) error {
 		for _, n := range testkit.Rand().Perm(tiles * bands) {
-			tile := &tiling.Tile{Index: n / bands, Band: n % bands, Bounds: image.Rect(0, 0, 1, 1), Planes: [][]float32{{float32(n)}}}
+			tile := &tiling.Tile{Index: n / bands, Band: n % bands, Bounds: image.Rect(0, 0, 1, 1),
+				Planes: [][]float32{{float32(n)}}}
 			if err := emit(tile); err != nil {
 				return err
 			}
@@ -85,13 +86,14 @@ func TestAGroupsBandsMeetWhateverTheirOrder(t *testing.T) {
 		return nil
 	}}
 	var seen atomic.Int64
-	testkit.Check(Run(t.Context(), roomFor(2, 3), nil, shuffled, rotate, Each("check", func(_ context.Context, tile *tiling.Tile) error {
-		seen.Add(1)
-		if want := tile.Index*bands + []int{2, 5, 4, 3, 0, 1}[tile.Band]; tile.Planes[0][0] != float32(want) {
-			t.Errorf("band %d of tile %d holds %v, want %d", tile.Band, tile.Index, tile.Planes[0][0], want)
-		}
-		return nil
-	})))
+	testkit.Check(Run(t.Context(), roomFor(2, 3), nil, shuffled, rotate,
+		Each("check", func(_ context.Context, tile *tiling.Tile) error {
+			seen.Add(1)
+			if want := tile.Index*bands + []int{2, 5, 4, 3, 0, 1}[tile.Band]; tile.Planes[0][0] != float32(want) {
+				t.Errorf("band %d of tile %d holds %v, want %d", tile.Band, tile.Index, tile.Planes[0][0], want)
+			}
+			return nil
+		})))
 	testkit.Near(t, "the tiles that came through", float64(seen.Load()), tiles*bands, 0)
 }
 
@@ -100,7 +102,8 @@ func TestAnyStageGetsTheBandsAndFramesThatItAsksFor(t *testing.T) {
 	const tiles, bands, frames = 7, 5, 5
 	shuffled := func(_ context.Context, emit func(*tiling.Tile) error) (err error) {
 		for _, n := range testkit.Rand().Perm(tiles * bands * frames) {
-			err = cmp.Or(err, emit(&tiling.Tile{Index: n / frames / bands, Band: n / frames % bands, Frame: n%frames - 2}))
+			err = cmp.Or(err,
+				emit(&tiling.Tile{Index: n / frames / bands, Band: n / frames % bands, Frame: n%frames - 2}))
 		}
 		return err
 	}
@@ -121,16 +124,17 @@ func TestAnyStageGetsTheBandsAndFramesThatItAsksFor(t *testing.T) {
 	var stages []Stage
 	seen := map[[2]int][]string{}
 	for i, c := range cases {
-		stages = append(stages, Stage{Groups: c.groups, Neighbours: c.neighbours, Do: func(_ context.Context, s Stack) error {
-			var members []string
-			for _, tile := range s {
-				members = append(members, fmt.Sprint(tile.Band, "/", tile.Frame))
-			}
-			mu.Lock()
-			defer mu.Unlock()
-			seen[[2]int{i, s[0].Index}] = append(seen[[2]int{i, s[0].Index}], strings.Join(members, " "))
-			return nil
-		}})
+		stages = append(stages,
+			Stage{Groups: c.groups, Neighbours: c.neighbours, Do: func(_ context.Context, s Stack) error {
+				var members []string
+				for _, tile := range s {
+					members = append(members, fmt.Sprint(tile.Band, "/", tile.Frame))
+				}
+				mu.Lock()
+				defer mu.Unlock()
+				seen[[2]int{i, s[0].Index}] = append(seen[[2]int{i, s[0].Index}], strings.Join(members, " "))
+				return nil
+			}})
 	}
 	for frame := -2; frame <= 2; frame++ {
 		cases[5].want += fmt.Sprintf(" 0/%d 1/%[1]d 2/%[1]d 3/%[1]d 4/%[1]d", frame)

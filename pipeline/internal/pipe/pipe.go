@@ -47,9 +47,7 @@ func (h *streamHeader) bounds(tile int) image.Rectangle {
 
 // Split calibrates each scene of an input, and writes it to out.
 func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
-	from := way.Scenes{Planner: calibrate.NewPlanner(in), Work: func(p *plan.Plan, src *source.Source) (way.Work, error) {
-		return way.Work{Plan: p, Need: sending(plan.Footprint(p.Scene, p.Grid, 1).Reading(src))}, nil
-	}}
+	from := way.Scenes{Planner: calibrate.NewPlanner(in), Work: unsolved}
 	for n := range in.Scenes {
 		from.First = n
 		to := &outgoing{out, streamHeader{Stage: commands[splitStep], Following: len(in.Scenes) - 1 - n}}
@@ -58,6 +56,11 @@ func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
 		}
 	}
 	return nil
+}
+
+// unsolved passes a scene's tiles on as they are read.
+func unsolved(p *plan.Plan, src *source.Source) (way.Work, error) {
+	return way.Work{Plan: p, Need: sending(plan.Footprint(p.Scene, p.Grid, 1).Reading(src))}, nil
 }
 
 // Filter applies the step Denoise or Decompose to a stream.

@@ -57,7 +57,8 @@ func (s *square) at(x, y float64) (cartoon, texture float64) {
 	if s.round {
 		inside = along*along+across*across < s.radius*s.radius
 	}
-	if cartoon = s.ground; inside {
+	cartoon = s.ground
+	if inside {
 		cartoon = s.level
 	}
 	if !inside || s.round {

@@ -48,7 +48,8 @@ func (e *End) Claim(ctx context.Context) (err error) {
 
 func (s Set) noteSkip(err error) error {
 	if errors.Is(err, way.ErrDone) {
-		s.Log.Info(fmt.Sprintf("%s: skipped; %s is complete", s.Input, s.Record()), "input", s.Input, "status", "skipped")
+		s.Log.Info(fmt.Sprintf("%s: skipped; %s is complete", s.Input, s.Record()),
+			"input", s.Input, "status", "skipped")
 	}
 	return err
 }
@@ -66,7 +67,8 @@ func (e *End) NewSink(frame int, p *plan.Plan, room *budget.Room, t *flow.Tally)
 		}
 		e.kept = room.Split(plan.Footprint(p.Scene, p.Grid, p.Request.Planes()).Fixed + files*PublishBytes)
 	}
-	s := &Sink{writer: e.writer, tally: t, total: e.tally, describe: func() output.Frame { return e.frame(frame, p, t) }}
+	s := &Sink{writer: e.writer, tally: t, total: e.tally,
+		describe: func() output.Frame { return e.frame(frame, p, t) }}
 	return s, s.start(flow.LayoutOf(p, t), room.Shelf)
 }
 

@@ -71,7 +71,8 @@ func newRecord(p *plan.Plan, t *flow.Tally) *record {
 	for i, band := range p.Bands {
 		measured := t.Band(i)
 		b := recordedBand{Name: p.Scene.Bands[i].Name, Band: band, ValidPixels: measured.Planes[tiling.Input].Count,
-			Layers: map[string]recordedLayer{}, Whiteness: mean(measured.Whiteness), Correlation: mean(measured.Correlation)}
+			Layers: map[string]recordedLayer{}, Whiteness: mean(measured.Whiteness),
+			Correlation: mean(measured.Correlation)}
 		for _, layer := range p.Request.Layers {
 			s := measured.Planes[request.PlaneOf(layer)]
 			b.Layers[layer] = recordedLayer{s.Min, s.Max, method.Tidy(s.Mean), method.Tidy(s.Deviation())}

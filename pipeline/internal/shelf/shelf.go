@@ -57,7 +57,8 @@ func (s *Shelf) Take(key tiling.Key) ([]*tiling.Tile, error) {
 
 // Complete takes a pile if one more piece would make it the given size.
 // Otherwise it adds the piece that cut returns.
-func (s *Shelf) Complete(key tiling.Key, size int, cut func() *tiling.Tile) (pile []*tiling.Tile, complete bool, err error) {
+func (s *Shelf) Complete(key tiling.Key, size int,
+	cut func() *tiling.Tile) (pile []*tiling.Tile, complete bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.piles[key])+1 < size {

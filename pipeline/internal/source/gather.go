@@ -112,7 +112,8 @@ func (g *gathering) share(key tiling.Key, chunk *tiling.Tile) error {
 	}
 	for _, index := range g.grid.Reading(chunk.Bounds) {
 		if _, wanted := slices.BinarySearch(g.tiles, index); wanted && chunk.HasData(g.grid.Extent(index)) {
-			if err := g.pieces.Put(tiling.Key{Index: index, Band: key.Band}, chunk.Cut(g.grid.Extent(index))); err != nil {
+			err := g.pieces.Put(tiling.Key{Index: index, Band: key.Band}, chunk.Cut(g.grid.Extent(index)))
+			if err != nil {
 				return err
 			}
 		}
@@ -135,7 +136,8 @@ func (g *gathering) assemble(t *tiling.Tile) error {
 	for _, piece := range pieces {
 		missing -= len(piece.Planes[0])
 	}
-	if t.Grow(1); missing > 0 {
+	t.Grow(1)
+	if missing > 0 {
 		kernel.Fill(t.Planes[0], kernel.NaN)
 	}
 	for _, piece := range pieces {

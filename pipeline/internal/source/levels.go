@@ -40,7 +40,9 @@ func (s *Source) Levels(m Means) ([][]float32, error) {
 		}
 		if len(values) > mostLevels {
 			seen[t.Band] = nil
-		} else if inAll += len(values); inAll > mostInAll {
+		}
+		inAll += len(seen[t.Band])
+		if inAll > mostInAll {
 			return fmt.Errorf("its bands have over %d grey levels to round to; choose fewer with --bands", mostInAll)
 		}
 		return nil

@@ -42,7 +42,8 @@ func (m *memo) keep(key tiling.Key, chunk *tiling.Tile, scratch string) {
 	if m.kept == nil {
 		m.kept = shelf.New(shelf.Space{Scratch: scratch})
 	}
-	if m.bytes += 4 * len(chunk.Planes[0]); m.bytes > mostKept {
+	m.bytes += 4 * len(chunk.Planes[0])
+	if m.bytes > mostKept {
 		chunk.Release()
 	} else if err := m.kept.Put(key, chunk); err != nil {
 		m.bytes = mostKept

@@ -90,7 +90,8 @@ func spreadOver(cells tiling.Grid) []int {
 	var picked []int
 	for n := 0; len(picked) < MostWindows; n++ {
 		x, y := fraction(0.5+float64(n)/plastic), fraction(0.5+float64(n)/(plastic*plastic))
-		if i := int(y*float64(cells.Rows()))*cells.Columns() + int(x*float64(cells.Columns())); !slices.Contains(picked, i) {
+		i := int(y*float64(cells.Rows()))*cells.Columns() + int(x*float64(cells.Columns()))
+		if !slices.Contains(picked, i) {
 			picked = append(picked, i)
 		}
 	}

@@ -30,7 +30,8 @@ type file struct {
 
 func newFile(width, height, bands int, block image.Point) *file {
 	return &file{info: raster.Info{Width: width, Height: height, Bands: make([]raster.Band, bands)},
-		storage: raster.Storage{Block: image.Rectangle{Max: block}}, touches: map[[3]int]int{}, before: func(image.Rectangle) error { return nil }}
+		storage: raster.Storage{Block: image.Rectangle{Max: block}}, touches: map[[3]int]int{},
+		before: func(image.Rectangle) error { return nil }}
 }
 
 func (f *file) source(window image.Rectangle) *Source {
@@ -112,7 +113,8 @@ func TestSampleAndRunReadEachBlockOnceWhateverItsShapeAndTheMeans(t *testing.T) 
 			sample.Close()
 			src.Close()
 			if f.mostTouches() != 1 || f.handles.Load() != 0 {
-				t.Errorf("blocks of %v, %d readers: one was read %d times, and %d handles are left open", block, m.Readers, f.mostTouches(), f.handles.Load())
+				t.Errorf("blocks of %v, %d readers: one was read %d times, and %d handles are left open", block,
+					m.Readers, f.mostTouches(), f.handles.Load())
 			}
 		}
 	}
@@ -120,7 +122,8 @@ func TestSampleAndRunReadEachBlockOnceWhateverItsShapeAndTheMeans(t *testing.T) 
 
 func TestASampleNeedsNoScratchToKeepItsChunks(t *testing.T) {
 	f := newFile(1500, 1500, 1, image.Pt(256, 256))
-	src, m := f.source(image.Rectangle{}), Means{Shelf: shelf.Space{Memory: 1 << 30, Scratch: "/no/such/folder"}, Work: unpaced}
+	src, m := f.source(image.Rectangle{}),
+		Means{Shelf: shelf.Space{Memory: 1 << 30, Scratch: "/no/such/folder"}, Work: unpaced}
 	testkit.Check(NewSample(1, m.Shelf).Add(src, m))
 	testkit.Check(gather(src, image.Point{}, m))
 	if f.mostTouches() != 2 {
@@ -147,11 +150,12 @@ func TestRemoteReadsOverlapAndTakeNoCPU(t *testing.T) {
 	if got := src.Readers(1); got < readers {
 		t.Fatalf("one worker has %d readers of a remote file, not at least %d", got, readers)
 	}
-	testkit.Check(gather(src, image.Point{}, Means{Readers: src.Readers(1), Shelf: shelf.Space{Memory: 1 << 30}, Work: func(step func() error) error {
-		cpu.Lock()
-		defer cpu.Unlock()
-		return step()
-	}}))
+	testkit.Check(gather(src, image.Point{},
+		Means{Readers: src.Readers(1), Shelf: shelf.Space{Memory: 1 << 30}, Work: func(step func() error) error {
+			cpu.Lock()
+			defer cpu.Unlock()
+			return step()
+		}}))
 }
 
 func TestTheFirstFaultIsReportedAndEndsEveryReader(t *testing.T) {
@@ -163,7 +167,8 @@ func TestTheFirstFaultIsReportedAndEndsEveryReader(t *testing.T) {
 		return nil
 	}
 	src, m := f.source(image.Rectangle{}), Means{Readers: 4, Shelf: shelf.Space{Memory: 1 << 30}, Work: unpaced}
-	if err := gather(src, image.Point{}, m); err == nil || err.Error() != "damaged at (0,512)" || f.handles.Load() != 1 {
+	if err := gather(src, image.Point{}, m); err == nil || err.Error() != "damaged at (0,512)" ||
+		f.handles.Load() != 1 {
 		t.Errorf("got %v, with %d handles open", err, f.handles.Load())
 	}
 	f.info.Width++

@@ -40,7 +40,8 @@ func (c canvas) curve(at image.Point, curve Curve) {
 	}
 	c.text(box.Min.Add(image.Pt(4, 0)), fmt.Sprintf("%.3g", slices.Max(ys)))
 	c.text(image.Pt(box.Min.X+4, box.Max.Y-line), fmt.Sprintf("%.3g", slices.Min(ys)))
-	c.text(image.Pt(box.Min.X, box.Max.Y), fmt.Sprintf("%s %.4g to %.4g%s", curve.Across, slices.Min(xs), slices.Max(xs), chosen))
+	c.text(image.Pt(box.Min.X, box.Max.Y),
+		fmt.Sprintf("%s %.4g to %.4g%s", curve.Across, slices.Min(xs), slices.Max(xs), chosen))
 	c.text(image.Pt(box.Min.X, box.Max.Y+line), curve.Up)
 }
 

@@ -69,7 +69,8 @@ func (s *Sheet) Draw() (*image.RGBA, error) {
 		return nil, err
 	}
 	var c canvas
-	if c.face, err = opentype.NewFace(typeface, &opentype.FaceOptions{Size: 13, DPI: 72, Hinting: font.HintingFull}); err != nil {
+	c.face, err = opentype.NewFace(typeface, &opentype.FaceOptions{Size: 13, DPI: 72, Hinting: font.HintingFull})
+	if err != nil {
 		return nil, err
 	}
 	size := s.Rows[0].Panels[0].Channels[0].Bounds.Size()
