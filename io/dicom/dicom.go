@@ -42,38 +42,32 @@ func (f *File) Frames() int { return f.count }
 func (f *File) Frame(n int) raster.Reader { return f.frames.Frame(n) }
 
 // Inspect checks a local file's structure, and leaves its decoding for later.
-func Inspect(path string) (c *clip.Clip, err error) {
-	err = withFile(path, func(file *io.SectionReader) error {
-		h, err := readHeader(file)
-		if err != nil {
-			return err
-		}
-		e, err := h.encoding()
-		if err != nil {
-			return err
-		}
-		c = &clip.Clip{Frames: h.frames, Memory: e.memory, Warnings: h.warnings()}
-		c.Decode = func(ctx context.Context, w io.Writer, scratchDir string) (l clip.Layout, err error) {
-			err = withFile(path, func(file *io.SectionReader) (err error) {
-				l, err = e.decode(job{ctx, h, file, w, scratchDir})
-				return err
-			})
-			return l, err
-		}
-		return nil
-	})
-	return c, err
+func Inspect(path string) (*clip.Clip, error) {
+	h, err := withFile(path, readHeader)
+	if err != nil {
+		return nil, err
+	}
+	e, err := h.encoding()
+	if err != nil {
+		return nil, err
+	}
+	decode := func(ctx context.Context, w io.Writer, scratchDir string) (clip.Layout, error) {
+		return withFile(path, func(file *io.SectionReader) (clip.Layout, error) {
+			return e.decode(job{ctx, h, file, w, scratchDir})
+		})
+	}
+	return &clip.Clip{Frames: h.frames, Memory: e.memory, Warnings: h.warnings(), Decode: decode}, nil
 }
 
-func withFile(path string, use func(*io.SectionReader) error) error {
+func withFile[T any](path string, use func(*io.SectionReader) (T, error)) (none T, err error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return err
+		return none, err
 	}
 	defer func() { _ = f.Close() }()
 	info, err := f.Stat()
 	if err != nil {
-		return err
+		return none, err
 	}
 	return use(io.NewSectionReader(f, 0, info.Size()))
 }

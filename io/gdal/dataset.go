@@ -103,7 +103,7 @@ func (d *Dataset) Plain() raster.Info { return d.plain }
 // Storage describes the file's blocks.
 func (d *Dataset) Storage() raster.Storage { return d.storage }
 
-func (d *Dataset) metadata(domain string) (items map[string]string) {
+func (d *Dataset) metadata(domain string) map[string]string {
 	return metadata(unsafe.Pointer(d.handle), domain)
 }
 

@@ -61,24 +61,25 @@ func (a *allowance) spend(bytes uint64) error {
 	case a.members > mostMembers:
 		return fmt.Errorf("it passes the limit of %d members; %w", mostMembers, errLimit)
 	case a.bytes > most:
-		return fmt.Errorf("it passes the limit on expansion, which is %d GiB or %d times its size; %w", freeBytes>>30, mostExpansion, errLimit)
+		return fmt.Errorf("it passes the limit on expansion, which is %d GiB or %d times its size; %w",
+			freeBytes>>30, mostExpansion, errLimit)
 	}
 	return nil
 }
 
 // check reads an archive's list of members, within the limits.
-func (a *allowance) check(ctx context.Context, name store.Place) (c contents, err error) {
+func (a *allowance) check(ctx context.Context, place store.Place) (c contents, err error) {
 	if a.depth > mostNested {
 		return c, fmt.Errorf("it passes the limit of %d archives one inside another; %w", mostNested, errLimit)
 	}
-	err = name.Read(ctx, func(r *io.SectionReader) error {
+	err = place.Read(ctx, func(r *io.SectionReader) error {
 		if a.depth == 1 {
 			a.size = r.Size()
 		}
-		if isZip(name.Name()) {
+		if isZip(place.Name()) {
 			c.members, err = a.zipMembers(r)
 		} else {
-			c, err = a.tarContents(ctx, r, !strings.EqualFold(path.Ext(name.Name()), ".tar"))
+			c, err = a.tarContents(ctx, r, !strings.EqualFold(path.Ext(place.Name()), ".tar"))
 		}
 		return err
 	})
@@ -148,7 +149,8 @@ func (a *allowance) tarContents(ctx context.Context, file *io.SectionReader, zip
 			c.members = append(c.members, member.Name)
 		}
 		if name := path.Clean(member.Name); member.Typeflag != tar.TypeDir {
-			c.irregular, seen[name] = c.irregular || member.Typeflag != tar.TypeReg || seen[name] || member.Size >= 8<<30, true
+			c.irregular = c.irregular || member.Typeflag != tar.TypeReg || seen[name] || member.Size >= 8<<30
+			seen[name] = true
 		}
 	}
 }

@@ -84,7 +84,8 @@ func marks(items []Item, group []int) []string {
 }
 
 func asMark(word string) string {
-	return strings.TrimSuffix("_"+strings.Trim(unsafe.ReplaceAllString(strings.TrimSuffix(word, ".SAFE"), "_"), "._"), "_")
+	word = unsafe.ReplaceAllString(strings.TrimSuffix(word, ".SAFE"), "_")
+	return strings.TrimSuffix("_"+strings.Trim(word, "._"), "_")
 }
 
 // clashes returns the groups of items that claim one name, in the order of the names.
@@ -105,7 +106,7 @@ func clashes(ctx context.Context, items []Item, suffixes map[int][]string, o Opt
 			continue
 		}
 		if _, known := suffixes[i]; !known {
-			if suffixes[i], err = partSuffixes(ctx, item.Place, o); err != nil {
+			if suffixes[i], err = sceneSuffixes(ctx, item.Place, o); err != nil {
 				return nil, err
 			}
 		}
@@ -121,22 +122,22 @@ func clashes(ctx context.Context, items []Item, suffixes map[int][]string, o Opt
 	return groups, nil
 }
 
-// partSuffixes is empty for a file that has no parts, or that will fail in its turn.
-func partSuffixes(ctx context.Context, name store.Place, o Options) (all []string, err error) {
-	if IsStream(name) {
+// sceneSuffixes is empty for a file of one scene, or that will fail in its turn.
+func sceneSuffixes(ctx context.Context, place store.Place, o Options) (all []string, err error) {
+	if IsStream(place) {
 		return nil, nil
 	}
 	o.Parts = nil // a name must not depend on them
-	f, err := open(ctx, name, o)
+	f, err := Open(ctx, place, o)
 	if store.Unanswered(err) {
-		return nil, message.About(name.Name(), err)
+		return nil, message.About(place.Name(), err)
 	} else if err != nil {
 		return nil, ctx.Err()
 	}
 	defer f.Close()
-	for _, part := range f.Scenes {
-		if part.Suffix != "" {
-			all = append(all, part.Suffix)
+	for _, s := range f.Scenes {
+		if s.Suffix != "" {
+			all = append(all, s.Suffix)
 		}
 	}
 	return all, nil

@@ -4,7 +4,9 @@ import (
 	"context"
 	"fmt"
 	"image"
+	"slices"
 
+	"tilerun/internal/raster"
 	"tilerun/io/gdal"
 	"tilerun/io/store"
 )
@@ -13,15 +15,16 @@ import (
 type dataset struct {
 	*gdal.Dataset
 	ctx     context.Context
-	name    store.Place
+	place   store.Place
 	options gdal.Options
 
 	files, subdatasets []string
+	warnings           []string // beyond GDAL's own
 }
 
-func openDataset(ctx context.Context, name store.Place, options gdal.Options) (*dataset, error) {
-	d := &dataset{ctx: ctx, name: name, options: options}
-	err := name.Retry(ctx, d.reopen)
+func openDataset(ctx context.Context, place store.Place, options gdal.Options) (*dataset, error) {
+	d := &dataset{ctx: ctx, place: place, options: options}
+	err := place.Retry(ctx, d.reopen)
 	if err == nil {
 		return d, nil
 	}
@@ -37,8 +40,8 @@ func unanswered(err error) error {
 }
 
 func (d *dataset) reopen() error {
-	return d.name.CallOpen(d.ctx, func() error {
-		fresh, err := gdal.OpenWith(d.name.Name(), d.options)
+	return d.place.CallOpen(d.ctx, func() error {
+		fresh, err := gdal.OpenWith(d.place.Name(), d.options)
 		if err != nil {
 			return err
 		}
@@ -51,20 +54,22 @@ func (d *dataset) reopen() error {
 	})
 }
 
-func (d *dataset) Files() []string { return d.files }
-
-func (d *dataset) Subdatasets() []string { return d.subdatasets }
+func (d *dataset) Info() raster.Info {
+	info := d.Dataset.Info()
+	info.Warnings = slices.Concat(info.Warnings, d.warnings)
+	return info
+}
 
 func (d *dataset) Read(band int, r image.Rectangle, dst []float32) error {
 	failed := false
-	err := d.name.Retry(d.ctx, func() error {
+	err := d.place.Retry(d.ctx, func() error {
 		if failed {
 			if err := d.reopen(); err != nil {
 				return err
 			}
 		}
 		failed = true
-		return d.name.Call(d.ctx, func() error { return d.Dataset.Read(band, r, dst) })
+		return d.place.Call(d.ctx, func() error { return d.Dataset.Read(band, r, dst) })
 	})
 	if store.Unanswered(err) {
 		return unanswered(err)

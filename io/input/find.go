@@ -47,13 +47,17 @@ type Notice struct {
 func Find(ctx context.Context, places []store.Place, o Options) (Found, error) {
 	places[0].LookAhead(ctx, places)
 	f := Found{options: o}
-	for _, name := range places {
-		if err := f.add(ctx, name, ""); err != nil {
+	for _, place := range places {
+		if err := f.add(ctx, place, ""); err != nil {
 			return f, err
 		}
 	}
 	if len(f.Items) == 0 && len(f.unchosen) > 0 {
-		return f, aboutAll(places, o.Parts.noMatch(f.unchosen))
+		var names []string
+		for _, p := range places {
+			names = append(names, p.Name())
+		}
+		return f, message.About(strings.Join(names, ", "), o.Parts.noMatch(f.unchosen))
 	}
 	seen := map[Item]bool{}
 	f.Items = slices.DeleteFunc(f.Items, func(item Item) bool {
@@ -66,32 +70,23 @@ func Find(ctx context.Context, places []store.Place, o Options) (Found, error) {
 	return f, tellApart(ctx, f.Items, o)
 }
 
-// aboutAll names the inputs that an error concerns.
-func aboutAll(places []store.Place, err error) error {
-	var names []string
-	for _, p := range places {
-		names = append(names, p.Name())
-	}
-	return message.About(strings.Join(names, ", "), err)
-}
-
 // add takes in a name. Its stem is given if it was found in a folder.
-func (f *Found) add(ctx context.Context, name store.Place, mirrored string) error {
-	item := Item{name, cmp.Or(mirrored, Stem(name.Name()))}
-	folder, err := isFolder(ctx, name, mirrored == "")
+func (f *Found) add(ctx context.Context, place store.Place, mirrored string) error {
+	item := Item{place, cmp.Or(mirrored, Stem(place.Name()))}
+	folder, err := isFolder(ctx, place, mirrored == "")
 	switch {
 	case err != nil:
-		return message.About(name.Name(), err)
-	case !folder && isArchive(name.Name()):
+		return message.About(place.Name(), err)
+	case !folder && isArchive(place.Name()):
 		return f.addArchive(ctx, item, mirrored)
 	case folder:
 		return f.addFolder(ctx, item, mirrored)
 	}
-	if data, is, err := snapFolder(ctx, name); is || err != nil {
-		return cmp.Or(err, f.addSNAP(ctx, name, data))
+	if data, is, err := snapFolder(ctx, place); is || err != nil {
+		return cmp.Or(err, f.addSNAP(ctx, place, data))
 	}
 	if mirrored == "" {
-		if is, err := f.addStudy(ctx, name); is {
+		if is, err := f.addStudy(ctx, place); is {
 			return err
 		}
 	}
@@ -160,8 +155,10 @@ func (f *Found) expand(ctx context.Context, item Item, mirrored string) error {
 	if err != nil {
 		return err
 	}
-	for _, member := range slices.DeleteFunc(stored.members, func(member string) bool { return !gdal.LeadsOut(member) }) {
-		f.Ignored = append(f.Ignored, Notice{root.Join(member), "its name leads out of the archive"})
+	for _, member := range stored.members {
+		if gdal.LeadsOut(member) {
+			f.Ignored = append(f.Ignored, Notice{root.Join(member), "its name leads out of the archive"})
+		}
 	}
 	members := visible(listed)
 	if slices.Equal(members, []string{"."}) {
@@ -178,16 +175,20 @@ func (f *Found) expand(ctx context.Context, item Item, mirrored string) error {
 }
 
 // refusal says why an archive that Find kept as an input cannot be read. It is nil for a dataset.
-func refusal(ctx context.Context, name store.Place, o Options) error {
-	if !isArchive(name.Name()) {
+func refusal(ctx context.Context, place store.Place, o Options) error {
+	if !isArchive(place.Name()) {
 		return nil
 	}
-	if entry, err := name.Stat(ctx); err != nil || entry.Folder {
+	if entry, err := place.Stat(ctx); err != nil || entry.Folder {
 		return err
 	}
 	f := Found{options: o}
-	return f.expand(ctx, Item{Place: name}, "")
+	return f.expand(ctx, Item{Place: place}, "")
 }
+
+// reasons say why files of some kinds get no set.
+var reasons = map[kind]string{extra: "it is a preview, or coordinates", pixelless: noPixels,
+	foreign: "it is not a raster"}
 
 // addMembers takes in the rasters among the files below root.
 func (f *Found) addMembers(ctx context.Context, root store.Place, members []string, mirrored string) error {
@@ -203,16 +204,13 @@ func (f *Found) addMembers(ctx context.Context, root store.Place, members []stri
 	for i, member := range members {
 		switch full := root.Join(member); kinds[i] {
 		case companion:
-		case extra:
-			f.Ignored = append(f.Ignored, Notice{full, "it is a preview, or coordinates"})
-		case pixelless:
-			f.Ignored = append(f.Ignored, Notice{full, noPixels})
-		case foreign:
-			f.Ignored = append(f.Ignored, Notice{full, "it is not a raster"})
+		case extra, pixelless, foreign:
+			f.Ignored = append(f.Ignored, Notice{full, reasons[kinds[i]]})
 		case unchosen:
 			f.unchosen = append(f.unchosen, memberName(full))
 		case wanted:
-			if err := f.add(ctx, full, path.Join(mirrored, path.Dir(member), withoutExtension(path.Base(member)))); err != nil {
+			stem := path.Join(mirrored, path.Dir(member), withoutExtension(path.Base(member)))
+			if err := f.add(ctx, full, stem); err != nil {
 				return err
 			}
 		}
@@ -231,7 +229,8 @@ func (f *Found) sort(ctx context.Context, root store.Place, members []string) ([
 	for i, member := range members {
 		group.Go(func() (err error) {
 			full := root.Join(member)
-			if kinds[i], err = kindOf(ctx, full, extras[member]); err == nil && kinds[i] == wanted {
+			kinds[i], err = kindOf(ctx, full, extras[member])
+			if err == nil && kinds[i] == wanted {
 				kinds[i] = f.chosen(ctx, full)
 			}
 			if store.Unanswered(err) {
@@ -244,14 +243,14 @@ func (f *Found) sort(ctx context.Context, root store.Place, members []string) ([
 }
 
 // chosen applies --parts to a raster. One that has parts of its own may be chosen by those.
-func (f *Found) chosen(ctx context.Context, name store.Place) kind {
-	if memberName(name) == "" || f.options.Parts.takesWhole(name) || isArchive(name.Name()) {
+func (f *Found) chosen(ctx context.Context, place store.Place) kind {
+	if memberName(place) == "" || f.options.Parts.takesWhole(place) || isArchive(place.Name()) {
 		return wanted
 	}
-	if !containers.MatchString(name.Name()) {
+	if !containers.MatchString(place.Name()) {
 		return unchosen
 	}
-	file, err := open(ctx, name, f.options)
+	file, err := Open(ctx, place, f.options)
 	if err == nil {
 		file.Close()
 	}

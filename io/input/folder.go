@@ -70,7 +70,8 @@ func walk(ctx context.Context, root store.Place, dir string, parents []fs.FileIn
 		return nil, message.Cause(err)
 	}
 	// A folder that cannot be read is a member, to fail alone.
-	if whole, _ := isProduct(ctx, full); whole || err != nil || slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return isZarrKey(e.Name()) }) {
+	whole, _ := isProduct(ctx, full)
+	if whole || err != nil || slices.ContainsFunc(entries, func(e fs.DirEntry) bool { return isZarrKey(e.Name()) }) {
 		return []string{dir}, nil
 	}
 	for _, e := range entries {

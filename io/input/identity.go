@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"hash"
 	"io"
-	"math"
 	"strings"
 
 	"tilerun/internal/raster"
@@ -22,12 +21,8 @@ type identity struct {
 	allowance int64 // bytes that may still be read
 }
 
-func newIdentity(spooled bool) *identity {
-	if spooled {
-		return &identity{sha256.New(), math.MaxInt64}
-	}
-	return &identity{sha256.New(), 64 << 20}
-}
+// mostHashed is how much of an input goes in by content.
+const mostHashed = 64 << 20
 
 func (id *identity) add(values ...any) { _, _ = fmt.Fprintln(id.digest, values...) }
 
@@ -51,37 +46,37 @@ func (id *identity) finish(ctx context.Context, files []store.Place) (string, er
 	return hex.EncodeToString(id.digest.Sum(nil)[:16]), nil
 }
 
-func (id *identity) addFile(ctx context.Context, name store.Place) error {
-	entry, err := name.Stat(ctx)
-	if err != nil && isSubdataset(name.Name()) && !store.Unanswered(err) {
-		file, _ := splitSubdataset(name.Name(), "")
-		name = name.At(file)
-		entry, err = name.Stat(ctx)
+func (id *identity) addFile(ctx context.Context, place store.Place) error {
+	entry, err := place.Stat(ctx)
+	if err != nil && isSubdataset(place.Name()) && !store.Unanswered(err) {
+		file, _ := splitSubdataset(place.Name(), "")
+		place = place.At(file)
+		entry, err = place.Stat(ctx)
 	}
 	if err != nil {
 		return err
 	}
-	if name.IsRemote() {
-		if tag, err := name.ETag(ctx); tag != "" || err != nil {
+	if place.IsRemote() {
+		if tag, err := place.ETag(ctx); tag != "" || err != nil {
 			id.add(entry.Size, tag)
 			return err
 		}
 	}
-	if name.IsRemote() || entry.Folder || entry.Size > id.allowance {
+	if place.IsRemote() || entry.Folder || entry.Size > id.allowance {
 		id.add(entry.Size, entry.Modified)
 		return nil
 	}
 	id.allowance -= entry.Size
-	return name.Read(ctx, func(r *io.SectionReader) error {
+	return place.Read(ctx, func(r *io.SectionReader) error {
 		_, err := io.Copy(id.digest, r)
 		return err
 	})
 }
 
 // Stamp is a quick identity, by size and modification time, that needs no opening.
-func Stamp(ctx context.Context, name store.Place) (string, error) {
+func Stamp(ctx context.Context, place store.Place) (string, error) {
 	id := &identity{digest: sha256.New()}
-	stamp, err := id.finish(ctx, []store.Place{name})
+	stamp, err := id.finish(ctx, []store.Place{place})
 	if store.Unanswered(err) {
 		return "", err
 	}

@@ -22,8 +22,11 @@ func TestListsAsPeopleSaveThem(t *testing.T) {
 	for _, e := range []encoding.Encoding{unicode.UTF8, unicode.UTF8BOM, charmap.Windows1252,
 		unicode.UTF16(unicode.LittleEndian, unicode.UseBOM), unicode.UTF16(unicode.BigEndian, unicode.UseBOM),
 		unicode.UTF16(unicode.LittleEndian, unicode.IgnoreBOM), unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)} {
-		for _, text := range []string{"a.tif\nété 2.tif\n#3.tif", "# scenes\r\n a.tif\t\r\n\r\n\"été 2.tif\"\r\n#3.tif\r\n", "a.tif\rété 2.tif\u00a0\r#3.tif\r"} {
-			if got, err := ParseList(testkit.Must(e.NewEncoder().Bytes([]byte(text)))); err != nil || !slices.Equal(got, want) {
+		for _, text := range []string{"a.tif\nété 2.tif\n#3.tif",
+			"# scenes\r\n a.tif\t\r\n\r\n\"été 2.tif\"\r\n#3.tif\r\n",
+			"a.tif\rété 2.tif\u00a0\r#3.tif\r"} {
+			got, err := ParseList(testkit.Must(e.NewEncoder().Bytes([]byte(text))))
+			if err != nil || !slices.Equal(got, want) {
 				t.Errorf("%q in %v: %q, %v", text, e, got, err)
 			}
 		}
@@ -41,7 +44,9 @@ func FuzzParseList(f *testing.F) {
 	f.Add([]byte("\"a\"\r\n\xe9"))
 	f.Fuzz(func(t *testing.T, data []byte) {
 		names, _ := ParseList(data)
-		if slices.ContainsFunc(names, func(name string) bool { return name == "" || strings.ContainsAny(name, "\r\n\x00") }) {
+		if slices.ContainsFunc(names, func(name string) bool {
+			return name == "" || strings.ContainsAny(name, "\r\n\x00")
+		}) {
 			t.Fatalf("the names are %q", names)
 		}
 	})
@@ -49,7 +54,8 @@ func FuzzParseList(f *testing.F) {
 
 func TestStems(t *testing.T) {
 	for name, want := range map[string]string{
-		"a/B.TIF": "B", "x.v2.jp2": "x.v2", "N1.hgt.gz": "N1", "1.2.840.113": "1.2.840.113", "IM0001": "IM0001", "S1.SAFE/": "S1",
+		"a/B.TIF": "B", "x.v2.jp2": "x.v2", "N1.hgt.gz": "N1", "1.2.840.113": "1.2.840.113",
+		"IM0001": "IM0001", "S1.SAFE/": "S1",
 		"https://user:pass@host/a.tif?sig=b/c.d": "a", "s3://bucket/a.b/c.tif": "c", "/vsizip/a.zip/b.tif": "b",
 		`NETCDF:"/d/f.nc":sst`: "f_sst", `HDF5:"f.h5"://group/v 1`: "f_group_v_1", "GTIFF_DIR:2:d/f.tif": "f_0002",
 		"SENTINEL2_L1C:/d/MTD.xml:10m:EPSG_32632": "MTD_10m_EPSG_32632",

@@ -31,9 +31,11 @@ const clipEndings = `avi|mp4|m4v|mov|mkv|webm|mpe?g|wmv|nii|nii\.gz|mh[ad]|nrrd|
 
 var (
 	// A file with one of these endings is an input even if it is too broken to recognise.
-	rasters = regexp.MustCompile(`(?i)\.(tiff?|jp2|j2k|jpe?g|png|bmp|gif|webp|p[gpn]m|vrt|img|nc4?|h5|hdf5?|he5|ntf|nitf|gri?b2?|hgt|dt[012]|dcm|dicom|zarr|` + clipEndings + `)$`)
+	rasters = regexp.MustCompile(`(?i)\.(tiff?|jp2|j2k|jpe?g|png|bmp|gif|webp|p[gpn]m|vrt|img|nc4?|h5|hdf5?|he5|` +
+		`ntf|nitf|gri?b2?|hgt|dt[012]|dcm|dicom|zarr|` + clipEndings + `)$`)
 	// Companions of a raster, some of which GDAL would also open.
-	sidecars = regexp.MustCompile(`(?i)(\.(xml|xsd|xsl|gml|aux|ovr|rrd|msk|hdr|sta|stx|prj|wld|tfw|tifw|tiffw|j[g2]w|jpgw|p[gn]w|pngw|rpb|imd|til|safe|` +
+	sidecars = regexp.MustCompile(`(?i)(\.(xml|xsd|xsl|gml|aux|ovr|rrd|msk|hdr|sta|stx|prj|wld|tfw|tifw|tiffw|` +
+		`j[g2]w|jpgw|p[gn]w|pngw|rpb|imd|til|safe|` +
 		`txt|md|csv|log|json|geojson|ya?ml|html?|kml|pdf|shp|shx|dbf|md5|sha256|shard)|(^|/)(DICOMDIR|Thumbs\.db))$`)
 	layers = regexp.MustCompile(`_(cartoon|texture|noise|smooth|denoised)\.\w+$`)
 	// These may be folders or archives that GDAL opens as one dataset.
@@ -43,20 +45,20 @@ var (
 )
 
 // kindOf looks at a file's name, and at its content only if it must. Its errors are a store's.
-func kindOf(ctx context.Context, name store.Place, isExtra bool) (kind, error) {
-	if is, err := isProduct(ctx, name); is || err != nil {
+func kindOf(ctx context.Context, place store.Place, isExtra bool) (kind, error) {
+	if is, err := isProduct(ctx, place); is || err != nil {
 		return wanted, err
 	}
-	if is, err := isCompanion(ctx, name); is || err != nil {
+	if is, err := isCompanion(ctx, place); is || err != nil {
 		return companion, err
 	}
 	if isExtra {
 		return extra, nil
 	}
-	if is, err := isRaster(ctx, name); !is {
+	if is, err := isRaster(ctx, place); !is {
 		return foreign, err
 	}
-	if _, is, err := isPixelless(ctx, name); is || err != nil {
+	if _, is, err := isPixelless(ctx, place); is || err != nil {
 		return pixelless, err
 	}
 	return wanted, nil
@@ -71,13 +73,15 @@ func silence(ctx context.Context, err error) error {
 }
 
 // isFolder is asked only of the names that the user gave: the folders that a listing holds are products.
-func isFolder(ctx context.Context, name store.Place, given bool) (bool, error) {
-	if name.Name() == message.Stdin || !given {
+func isFolder(ctx context.Context, place store.Place, given bool) (bool, error) {
+	if place.Name() == message.Stdin || !given {
 		return false, nil
 	}
-	entry, err := name.Stat(ctx)
+	entry, err := place.Stat(ctx)
 	// What is surely a file can fail in its turn, and let the batch go on.
-	if err = silence(ctx, err); err != nil && ctx.Err() == nil && (!name.IsBucket() || rasters.MatchString(name.Name()) && !products.MatchString(name.Name())) {
+	err = silence(ctx, err)
+	isFile := !place.IsBucket() || rasters.MatchString(place.Name()) && !products.MatchString(place.Name())
+	if err != nil && ctx.Err() == nil && isFile {
 		return false, nil
 	} else if store.Unanswered(err) {
 		return false, unanswered(err)
@@ -86,12 +90,12 @@ func isFolder(ctx context.Context, name store.Place, given bool) (bool, error) {
 }
 
 // isProduct recognises the folders and archives that GDAL opens as one dataset.
-func isProduct(ctx context.Context, name store.Place) (bool, error) {
-	if !products.MatchString(name.Name()) {
+func isProduct(ctx context.Context, place store.Place) (bool, error) {
+	if !products.MatchString(place.Name()) {
 		return false, ctx.Err()
 	}
-	err := name.CallOpen(ctx, func() error {
-		d, err := gdal.Open(name.Name(), raster.Nodata{})
+	err := place.CallOpen(ctx, func() error {
+		d, err := gdal.Open(place.Name(), raster.Nodata{})
 		if err != nil {
 			return err
 		}
@@ -101,44 +105,44 @@ func isProduct(ctx context.Context, name store.Place) (bool, error) {
 }
 
 // snapFolder returns the folder that holds the bands of a .dim file, if SNAP wrote it.
-func snapFolder(ctx context.Context, name store.Place) (folder store.Place, is bool, err error) {
-	stem, is := strings.CutSuffix(name.Name(), ".dim")
+func snapFolder(ctx context.Context, place store.Place) (folder store.Place, is bool, err error) {
+	stem, is := strings.CutSuffix(place.Name(), ".dim")
 	if !is {
 		return folder, false, nil
 	}
-	folder = name.At(stem + ".data")
+	folder = place.At(stem + ".data")
 	entry, err := folder.Stat(ctx)
 	return folder, entry.Folder, silence(ctx, err)
 }
 
 // isCompanion recognises sidecars, and layers from an earlier run.
-func isCompanion(ctx context.Context, name store.Place) (is bool, err error) {
-	if sidecars.MatchString(name.Name()) || volume.IsData(ctx, name) {
+func isCompanion(ctx context.Context, place store.Place) (is bool, err error) {
+	if sidecars.MatchString(place.Name()) || volume.IsData(ctx, place) {
 		return true, nil
 	}
-	if layers.MatchString(name.Name()) {
-		return output.IsLayer(ctx, name)
+	if layers.MatchString(place.Name()) {
+		return output.IsLayer(ctx, place)
 	}
-	_, is, err = snapFolder(ctx, name)
+	_, is, err = snapFolder(ctx, place)
 	return is, err
 }
 
 // isRaster includes what cannot be read, so that it is reported rather than passed over.
-func isRaster(ctx context.Context, name store.Place) (is bool, err error) {
-	if rasters.MatchString(name.Name()) || isArchive(name.Name()) {
+func isRaster(ctx context.Context, place store.Place) (is bool, err error) {
+	if rasters.MatchString(place.Name()) || isArchive(place.Name()) {
 		return true, nil
 	}
-	entry, _ := name.Stat(ctx) // isClip fails likewise
-	if is, err = isClip(ctx, name); is || entry.Folder || err != nil && !errors.Is(err, errEmpty) {
+	entry, _ := place.Stat(ctx) // recognise fails likewise
+	if format, err := recognise(ctx, place); entry.Folder || format != gdalFormat && !errors.Is(err, errEmpty) {
 		return true, nil
 	}
-	for _, header := range []store.Place{name.Plus(".hdr"), name.At(withoutExtension(name.Name()) + ".hdr")} {
+	for _, header := range []store.Place{place.Plus(".hdr"), place.At(withoutExtension(place.Name()) + ".hdr")} {
 		if _, err := header.Stat(ctx); !errors.Is(err, fs.ErrNotExist) {
 			return err == nil, silence(ctx, err)
 		}
 	}
-	err = name.CallOpen(ctx, func() error {
-		is = gdal.Recognises(name.Name())
+	err = place.CallOpen(ctx, func() error {
+		is = gdal.Recognises(place.Name())
 		return nil
 	})
 	return is && err == nil, err

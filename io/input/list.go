@@ -23,7 +23,7 @@ func ParseList(data []byte) ([]string, error) {
 		}
 	}
 	var names []string
-	for line := range strings.FieldsFuncSeq(string(data), func(r rune) bool { return strings.ContainsRune("\n\r\x00\u2028\u0085", r) }) {
+	for line := range strings.FieldsFuncSeq(string(data), endsLine) {
 		name := unquote(strings.TrimFunc(line, isBlank))
 		if strings.ContainsFunc(name, func(r rune) bool { return r < ' ' && r != '\t' }) {
 			return nil, errors.New("it is not a text file; give one input a line")
@@ -49,6 +49,8 @@ func utf16Order(data []byte) (order unicode.Endianness, is bool) {
 	}
 	return unicode.LittleEndian, marked || zeros[1] > len(data)/4
 }
+
+func endsLine(r rune) bool { return strings.ContainsRune("\n\r\x00\u2028\u0085", r) }
 
 // isBlank includes byte order marks, zero-width characters and DOS's end of file.
 func isBlank(r rune) bool {

@@ -2,11 +2,14 @@
 package input
 
 import (
+	"cmp"
 	"context"
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"image"
 	"io"
+	"math"
 	"strings"
 
 	"tilerun/internal/message"
@@ -37,14 +40,16 @@ type File struct {
 	Scenes []Scene
 	// Identity changes when the input does.
 	Identity string
-	// IsClip says that the parts are frames of one clip.
+	// IsClip says that the scenes are frames of one clip.
 	IsClip   bool
 	Warnings []string
 
+	options Options
+	id      identity
 	closers []func()
 }
 
-// Scene is one scene in a file: the whole of it, a page, a variable or a frame.
+// Scene is one raster of a file: the whole of it, a page, a variable or a frame.
 type Scene struct {
 	Suffix string // for the names of its outputs
 	Label  string // what --parts can match; empty for a whole file
@@ -54,7 +59,7 @@ type Scene struct {
 	array   string      // the file's name for it, if GDAL's lacks that
 }
 
-// Close releases the file, after all its parts' readers.
+// Close releases the file, after all its scenes' readers.
 func (f *File) Close() {
 	for _, closer := range f.closers {
 		closer()
@@ -62,92 +67,83 @@ func (f *File) Close() {
 }
 
 // Open opens a path, URL, subdataset or standard input. Close the result when done.
-func Open(ctx context.Context, name store.Place, o Options) (f *File, err error) {
-	// Waiting for a network or a pipe takes no CPU.
-	if name.IsRemote() || IsStream(name) {
-		return open(ctx, name, o)
+func Open(ctx context.Context, place store.Place, o Options) (*File, error) {
+	f := &File{options: o, id: identity{sha256.New(), mostHashed}}
+	open := f.open
+	if IsStream(place) {
+		open = f.openStream
 	}
-	// Opening a local file does: it is hashed, and a video is listed by a child process.
-	var bytes int64
-	if format, _, _ := recognise(ctx, name); format != nil { // open fails likewise
-		bytes = format.inspectBytes
-	}
-	err = o.Work(ctx, "opening", bytes, func() (err error) {
-		f, err = open(ctx, name, o)
-		return err
-	})
-	if err != nil && f != nil {
-		f.Close()
-	}
-	return f, err
-}
-
-func open(ctx context.Context, name store.Place, o Options) (*File, error) {
-	f := &File{}
-	if err := f.open(ctx, name, o); err != nil {
+	if err := open(ctx, place); err != nil {
 		f.Close()
 		return nil, err
 	}
 	return f, nil
 }
 
-func (f *File) open(ctx context.Context, name store.Place, o Options) (err error) {
-	spooled := IsStream(name)
-	if spooled {
-		if name, err = f.spoolStream(name, o); err != nil {
-			return err
-		}
-	}
-	if f.IsClip, err = isClip(ctx, name); err != nil {
+// openStream opens a copy of all that a stream holds. Only its whole content can identify it.
+func (f *File) openStream(ctx context.Context, stream store.Place) error {
+	f.id.allowance = math.MaxInt64
+	copied, err := f.onDisk(ctx, stream)
+	if err != nil {
 		return err
 	}
-	if err := refusal(ctx, name, o); err != nil {
-		return err
+	err = f.open(ctx, copied)
+	if err != nil && strings.Contains(err.Error(), copied.Name()) {
+		return errors.New(strings.ReplaceAll(err.Error(), copied.Name(), "the data"))
 	}
-	var files []store.Place
-	id := newIdentity(spooled)
-	if f.IsClip {
-		files, err = f.openClip(ctx, name, o)
-	} else {
-		files, err = f.openGDAL(ctx, name, o, id)
-	}
-	if err != nil && spooled {
-		return errors.New(strings.ReplaceAll(err.Error(), name.Name(), "the data"))
-	} else if err != nil {
-		return err
-	}
-	if !f.IsClip || !o.WholeClips {
-		if f.Scenes, err = o.Parts.choose(name, f.Scenes); err != nil {
-			return err
-		}
-	}
-	for i := range f.Scenes {
-		f.Scenes[i].Label = f.Scenes[i].label(name)
-		f.Scenes[i].describe(ctx, product.Options{GivenNodata: o.Nodata.Override, Classes: o.Classes, Anonymous: o.Anonymous})
-	}
-	f.Identity, err = id.finish(ctx, files)
 	return err
 }
 
-// describe makes a part's readers tell what its product means.
-func (p *Scene) describe(ctx context.Context, o product.Options) {
-	open, name, array := p.Open, p.dataset, p.array
-	p.Open = func() (raster.Reader, error) {
-		r, err := open()
-		if err != nil {
-			return nil, err
-		}
-		described, err := product.Describe(ctx, r, name, array, o)
-		if err != nil {
-			_ = r.Close()
-		}
-		return described, err
+func (f *File) open(ctx context.Context, place store.Place) error {
+	format, err := recognise(ctx, place)
+	if err != nil {
+		return err
 	}
+	if err := refusal(ctx, place, f.options); err != nil {
+		return err
+	}
+	// Waiting for a network takes no CPU. A local file does: it is hashed, and a video is listed by a child process.
+	if place.IsRemote() {
+		return f.read(ctx, place, format)
+	}
+	return f.options.Work(ctx, "opening", format.memory, func() error { return f.read(ctx, place, format) })
+}
+
+// read finds the scenes that are asked for, and the file's identity.
+func (f *File) read(ctx context.Context, place store.Place, format *format) error {
+	files, err := format.open(f, ctx, place)
+	if err == nil && (!f.IsClip || !f.options.WholeClips) {
+		f.Scenes, err = f.options.Parts.choose(place, f.Scenes)
+	}
+	if err != nil {
+		return err
+	}
+	for i, s := range f.Scenes {
+		f.Scenes[i].Label = cmp.Or(s.array, strings.TrimPrefix(s.Suffix, "_"), memberName(place))
+		f.Scenes[i].Open = func() (raster.Reader, error) { return f.describe(ctx, s) }
+	}
+	f.Identity, err = f.id.finish(ctx, files)
+	return err
+}
+
+// describe opens a scene with a reader that also tells what its product means.
+func (f *File) describe(ctx context.Context, s Scene) (raster.Reader, error) {
+	r, err := s.Open()
+	if err != nil {
+		return nil, err
+	}
+	o := product.Options{GivenNodata: f.options.Nodata.Override, Classes: f.options.Classes,
+		Anonymous: f.options.Anonymous}
+	described, err := product.Describe(ctx, r, s.dataset, s.array, o)
+	if err != nil {
+		_ = r.Close()
+	}
+	return described, err
 }
 
 // Stored returns one pixel of a scene that GDAL reads, before it is rounded to Float32.
-func (p Scene) Stored(ctx context.Context, o Options, band int, at image.Point) (float64, error) {
-	d, err := openDataset(ctx, p.dataset, o.Options)
+func (s Scene) Stored(ctx context.Context, o Options, band int, at image.Point) (float64, error) {
+	d, err := openDataset(ctx, s.dataset, o.Options)
 	if err != nil {
 		return 0, err
 	}
@@ -156,12 +152,12 @@ func (p Scene) Stored(ctx context.Context, o Options, band int, at image.Point) 
 }
 
 // About names the scene that an error concerns, if its file has others.
-func (p Scene) About(err error) error {
-	if _, whole := errors.AsType[undecoded](err); whole || p.Suffix == "" {
+func (s Scene) About(err error) error {
+	if _, whole := errors.AsType[undecoded](err); whole || s.Suffix == "" {
 		return err
 	}
 	if errors.Is(err, raster.ErrNoBand) {
 		err = fmt.Errorf("%w, or leave this part out with --parts", err)
 	}
-	return message.About("part "+p.Suffix[1:], err)
+	return message.About("part "+s.Suffix[1:], err)
 }

@@ -17,11 +17,12 @@ import (
 type Globs []string
 
 // within finds a member's path below the outermost archive, SAFE folder or SNAP folder.
-var within = regexp.MustCompile(`(?i)^/vsi(?:zip|tarx?)/.*?\.(?:zip|tar|tgz|tar\.gz)/(.+)$|\.SAFE/(.+)$|\.data/([^/]+\.img)$`)
+var within = regexp.MustCompile(`(?i)^/vsi(?:zip|tarx?)/.*?\.(?:zip|tar|tgz|tar\.gz)/(.+)$|` +
+	`\.SAFE/(.+)$|\.data/([^/]+\.img)$`)
 
 // memberName is empty for a file that is part of nothing.
-func memberName(name store.Place) string {
-	m := within.FindStringSubmatch(name.Path())
+func memberName(place store.Place) string {
+	m := within.FindStringSubmatch(place.Path())
 	if m == nil {
 		return ""
 	}
@@ -33,7 +34,10 @@ func (g Globs) match(names ...string) bool {
 	flat := func(s string) string { return strings.ToLower(strings.ReplaceAll(s, "/", "\x00")) }
 	for _, name := range names {
 		for more := name != ""; more; _, name, more = strings.Cut(name, "/") {
-			if slices.ContainsFunc(g, func(glob string) bool { ok, _ := path.Match(flat(glob), flat(name)); return ok }) {
+			if slices.ContainsFunc(g, func(glob string) bool {
+				ok, _ := path.Match(flat(glob), flat(name))
+				return ok
+			}) {
 				return true
 			}
 		}
@@ -42,28 +46,28 @@ func (g Globs) match(names ...string) bool {
 }
 
 // takesWhole reports whether the globs choose a member by its own name.
-func (g Globs) takesWhole(name store.Place) bool {
-	member := memberName(name)
+func (g Globs) takesWhole(place store.Place) bool {
+	member := memberName(place)
 	return g.match(member, withoutExtension(member))
 }
 
-// choose keeps the parts of a file that match, by their label or one of its fields.
-func (g Globs) choose(name store.Place, parts []Scene) ([]Scene, error) {
-	if g.takesWhole(name) || parts[0].Suffix == "" {
-		return parts, nil
+// choose keeps the scenes of a file that match, by their label or one of its fields.
+func (g Globs) choose(place store.Place, scenes []Scene) ([]Scene, error) {
+	if g.takesWhole(place) || scenes[0].Suffix == "" {
+		return scenes, nil
 	}
 	var labels []string
-	parts = slices.DeleteFunc(parts, func(p Scene) bool {
-		label := p.Suffix[1:]
-		labels = append(labels, cmp.Or(p.array, label))
-		_, picker := cutSubdataset(p.dataset.Name(), name.Path())
+	scenes = slices.DeleteFunc(scenes, func(s Scene) bool {
+		label := s.Suffix[1:]
+		labels = append(labels, cmp.Or(s.array, label))
+		_, picker := cutSubdataset(s.dataset.Name(), place.Path())
 		fields := strings.Split(strings.ReplaceAll(picker, `"`, ""), ":")
-		return !g.match(append(fields, label, p.array, strings.TrimLeft(label, "0"))...)
+		return !g.match(append(fields, label, s.array, strings.TrimLeft(label, "0"))...)
 	})
-	if len(parts) == 0 {
+	if len(scenes) == 0 {
 		return nil, g.noMatch(labels)
 	}
-	return parts, nil
+	return scenes, nil
 }
 
 var errNoMatch = errors.New("matches none of its parts")
@@ -71,12 +75,4 @@ var errNoMatch = errors.New("matches none of its parts")
 func (g Globs) noMatch(names []string) error {
 	return fmt.Errorf("--parts %s %w; choose from %s",
 		strings.Join(g, ","), errNoMatch, message.List(names, 24, "and more, which --dry-run lists"))
-}
-
-// label is what --parts can match in a scene of the given file.
-func (p Scene) label(file store.Place) string {
-	if p.Suffix != "" {
-		return cmp.Or(p.array, p.Suffix[1:])
-	}
-	return memberName(file)
 }

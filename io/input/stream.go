@@ -1,6 +1,7 @@
 package input
 
 import (
+	"context"
 	"io"
 	"io/fs"
 	"os"
@@ -10,33 +11,39 @@ import (
 	"tilerun/io/store"
 )
 
-// spool copies r to scratch storage, because readers need to seek.
-func (f *File) spool(r io.Reader, dir string) (path string, err error) {
-	file, err := scratch.New(dir)
+// IsStream recognises what can be read only once: standard input, or a pipe such as a shell's <(command).
+func IsStream(place store.Place) bool {
+	info, err := os.Stat(place.Name())
+	return place.Name() == message.Stdin || err == nil && info.Mode()&fs.ModeNamedPipe != 0
+}
+
+// onDisk returns a local file that readers can seek in: the place itself, or a copy on scratch storage.
+func (f *File) onDisk(ctx context.Context, place store.Place) (store.Place, error) {
+	if place.IsLocal() && !IsStream(place) {
+		return place, nil
+	}
+	file, err := scratch.New(f.options.Scratch)
 	if err != nil {
-		return "", err
+		return place, err
 	}
 	f.closers = append(f.closers, file.Close)
-	_, err = io.CopyBuffer(file, struct{ io.Reader }{r}, make([]byte, 1<<20))
-	return file.Path(), err
+	return place.At(file.Path()), f.readOnce(ctx, place, func(r io.Reader) error {
+		_, err := io.CopyBuffer(file, struct{ io.Reader }{r}, make([]byte, 1<<20))
+		return err
+	})
 }
 
-func (f *File) spoolStream(name store.Place, o Options) (store.Place, error) {
-	stream := o.Stdin
-	if name.Name() != message.Stdin {
-		pipe, err := os.Open(name.Path())
-		if err != nil {
-			return name, message.Cause(err)
-		}
-		defer func() { _ = pipe.Close() }()
-		stream = pipe
+// readOnce lends a file or a stream to use, from start to end.
+func (f *File) readOnce(ctx context.Context, place store.Place, use func(io.Reader) error) error {
+	if place.Name() == message.Stdin {
+		return use(f.options.Stdin)
+	} else if !place.IsLocal() {
+		return place.Read(ctx, func(r *io.SectionReader) error { return use(r) })
 	}
-	path, err := f.spool(stream, o.Scratch)
-	return name.At(path), err
-}
-
-// IsStream recognises what can be read only once: standard input, or a pipe such as a shell's <(command).
-func IsStream(name store.Place) bool {
-	info, err := os.Stat(name.Name())
-	return name.Name() == message.Stdin || err == nil && info.Mode()&fs.ModeNamedPipe != 0
+	pipe, err := os.Open(place.Path())
+	if err != nil {
+		return message.Cause(err)
+	}
+	defer func() { _ = pipe.Close() }()
+	return use(pipe)
 }

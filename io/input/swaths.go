@@ -11,7 +11,8 @@ import (
 	"tilerun/io/store"
 )
 
-// GDAL shows a Sentinel-1 product as the polarisations of one swath. That is all of a GRD product, but an SLC has several.
+// GDAL shows a Sentinel-1 product as the polarisations of one swath.
+// That is all of a GRD product, but an SLC has several.
 
 var measurement = regexp.MustCompile(`^(.*)/measurement/s1[a-d]-(\w+)-[^/]*$`)
 
@@ -32,9 +33,10 @@ func (f *Found) addSwaths(ctx context.Context, folder store.Place, mirrored stri
 	var others []string
 	for _, name := range listed {
 		member := "measurement/" + name
-		shown := slices.ContainsFunc(d.Files(), func(file string) bool { return strings.HasSuffix(file, member) })
+		shown := slices.ContainsFunc(d.files, func(file string) bool { return strings.HasSuffix(file, member) })
 		// One of the same swath is left out only if it is damaged, and then the product's set fails.
-		if m := measurement.FindStringSubmatch("/" + member); m != nil && !shown && !strings.EqualFold(m[2], d.Info().Metadata["SWATH"]) {
+		m := measurement.FindStringSubmatch("/" + member)
+		if m != nil && !shown && !strings.EqualFold(m[2], d.Info().Metadata["SWATH"]) {
 			others = append(others, member)
 		}
 	}

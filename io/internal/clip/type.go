@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math"
 	"math/bits"
+	"slices"
 
 	"tilerun/internal/raster"
 )
@@ -28,11 +29,7 @@ func (t Type) Bands(n int) []raster.Band {
 	if n == 3 {
 		return b.RGB()
 	}
-	bands := make([]raster.Band, n)
-	for i := range bands {
-		bands[i] = b
-	}
-	return bands
+	return slices.Repeat([]raster.Band{b}, n)
 }
 
 // spareBytes after the last sample let every one be loaded as 64 bits.

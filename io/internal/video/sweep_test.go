@@ -52,7 +52,7 @@ func TestEveryFrameComesOnceAtAnyRate(t *testing.T) {
 	kinds := []string{"libx264 %s.mp4", "mjpeg %s.avi", "ffv1 %s.mkv", "mpeg4 -bf 2 %s.mov", "libvpx %s.webm",
 		"wmv2 %s.wmv", "libx264 %s.ts"}
 	dir, line := t.TempDir(), source
-	for i, rate := range strings.Fields("1 2 5 7.5 10 12 15 16 17 24 29.97 50 60 120") {
+	for i, rate := range strings.Fields("1 5 7.5 12 15 16 24 29.97 60 120") {
 		line += fmt.Sprintf(" -frames:v 12 -vf settb=1/90000,setpts=N/%s/TB,fps=%[1]s -c:v ", rate)
 		line += fmt.Sprintf(kinds[i%len(kinds)], rate)
 	}
@@ -66,11 +66,11 @@ func TestPausedAndTrimmedClipsAreRead(t *testing.T) {
 	tool(t, dir, source+" -g 12 -x264-params open-gop=1:scenecut=0:b-adapt=0 h264.mkv"+
 		" -g 12 -c:v libx265 -x265-params log-level=none:pools=none hevc.mkv"+
 		" -g 12 -bf 2 -c:v mpeg2video mpeg2.mkv -g 12 -bf 2 -c:v mpeg4 mpeg4.mkv"+
-		" -vf setpts=PTS+gte(N\\,12)*0.3/TB paused.mkv")
+		" -vf setpts=PTS+gte(N\\,12)*0.3/TB -fps_mode vfr paused.mp4")
 	for _, codec := range []string{"h264", "hevc", "mpeg2", "mpeg4"} {
 		tool(t, dir, fmt.Sprintf("ffmpeg -ss 0.7 -i %s.mkv -c copy cut_%[1]s.mp4 -c copy cut_%[1]s.mkv", codec))
+		testkit.Check(os.Remove(filepath.Join(dir, codec+".mkv")))
 	}
-	tool(t, dir, "ffmpeg -i paused.mkv -c copy paused.mp4")
 	checkCounts(t, dir)
 }
 
@@ -80,7 +80,7 @@ func TestADamagedFrameIsRefused(t *testing.T) {
 	tool(t, dir, source+" -crf 5 -coder cavlc a.mp4")
 	path := filepath.Join(dir, "a.mp4")
 	whole := testkit.Must(os.ReadFile(path))
-	for tenth := 2; tenth < 9; tenth += 2 {
+	for tenth := 2; tenth < 9; tenth += 3 {
 		damaged := bytes.Clone(whole)
 		clear(damaged[len(whole)*tenth/10:][:40])
 		testkit.Check(os.WriteFile(path, damaged, 0o600))

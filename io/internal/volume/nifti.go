@@ -182,8 +182,8 @@ func amplitude(_ int, dst []float32, sample clip.ReadSample) error {
 var pairName = regexp.MustCompile(`(?i)\.(hdr|img)(\.gz)?$`)
 
 // partner names the other file of a pair, by its extension.
-func partner(ctx context.Context, name store.Place, extension string) store.Place {
-	stem := name.At(pairName.ReplaceAllString(name.Name(), ""))
+func partner(ctx context.Context, place store.Place, extension string) store.Place {
+	stem := place.At(pairName.ReplaceAllString(place.Name(), ""))
 	for _, other := range []string{extension + ".gz", strings.ToUpper(extension)} {
 		if _, err := stem.Plus(other).Stat(ctx); err == nil {
 			return stem.Plus(other)
@@ -193,16 +193,16 @@ func partner(ctx context.Context, name store.Place, extension string) store.Plac
 }
 
 // HeaderOf returns the NIfTI or Analyze header that describes an .img file. Any other file is its own.
-func HeaderOf(ctx context.Context, name store.Place) store.Place {
-	if m := pairName.FindStringSubmatch(name.Name()); m == nil || !strings.EqualFold(m[1], "img") {
-		return name
+func HeaderOf(ctx context.Context, place store.Place) store.Place {
+	if m := pairName.FindStringSubmatch(place.Name()); m == nil || !strings.EqualFold(m[1], "img") {
+		return place
 	}
-	header := partner(ctx, name, ".hdr")
+	header := partner(ctx, place, ".hdr")
 	_ = header.Read(ctx, func(file *io.SectionReader) error { // most .img files have none
 		if _, _, pair := niftiVersion(niftiHead(file)); pair {
-			name = header
+			place = header
 		}
 		return nil
 	})
-	return name
+	return place
 }

@@ -20,16 +20,11 @@ import (
 
 // Format is one of NIfTI, MetaImage and NRRD.
 type Format struct {
-	name   string
-	starts func(head []byte) bool
-	parse  func(file *io.SectionReader) (*header, error)
+	name string
+	// Recognise reports whether a file that starts with head is a header in this format. It needs 4,096 bytes.
+	Recognise func(head []byte) bool
+	parse     func(file *io.SectionReader) (*header, error)
 }
-
-// HeadBytes is how much of a file's start Recognise needs.
-const HeadBytes = 4096
-
-// Recognise reports whether a file that starts with head is a header in this format.
-func (f Format) Recognise(head []byte) bool { return f.starts(head) }
 
 // header is what any of the formats says.
 type header struct {
@@ -58,15 +53,15 @@ const (
 )
 
 // Inspect reads the named header. It also returns the names of all the volume's files.
-func (f Format) Inspect(ctx context.Context, name store.Place) (c *clip.Clip, all []store.Place, err error) {
+func (f Format) Inspect(ctx context.Context, place store.Place) (c *clip.Clip, all []store.Place, err error) {
 	var h *header
-	if err = name.Read(ctx, func(file *io.SectionReader) (err error) {
+	if err = place.Read(ctx, func(file *io.SectionReader) (err error) {
 		h, err = f.parse(file)
 		return err
 	}); err != nil {
 		return nil, nil, f.explain(err)
 	}
-	files, err := h.locate(ctx, name)
+	files, err := h.locate(ctx, place)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -74,12 +69,12 @@ func (f Format) Inspect(ctx context.Context, name store.Place) (c *clip.Clip, al
 	decode := func(ctx context.Context, w io.Writer, _ string) (clip.Layout, error) {
 		for _, data := range files {
 			if err := data.Read(ctx, func(file *io.SectionReader) error { return h.copy(w, file) }); err != nil {
-				return h.Layout, within(name, data, f.explain(err))
+				return h.Layout, within(place, data, f.explain(err))
 			}
 		}
 		return h.Layout, nil
 	}
-	all = slices.Compact(append([]store.Place{name}, files...))
+	all = slices.Compact(append([]store.Place{place}, files...))
 	return &clip.Clip{Frames: h.frames, Memory: buffers, Decode: decode}, all, nil
 }
 
@@ -100,31 +95,31 @@ func (f Format) explain(err error) error {
 }
 
 // within names a data file that is not the header's own.
-func within(name, data store.Place, err error) error {
-	if data == name {
+func within(place, data store.Place, err error) error {
+	if data == place {
 		return err
 	}
 	return fmt.Errorf("its data file %s: %w", data, err)
 }
 
 // locate finds the files that hold the samples, and checks that they are there.
-func (h *header) locate(ctx context.Context, name store.Place) (files []store.Place, err error) {
+func (h *header) locate(ctx context.Context, place store.Place) (files []store.Place, err error) {
 	for _, file := range h.files {
 		// Otherwise a header could have any file or address read.
-		data := name.Folder().Join(file)
-		if !filepath.IsLocal(file) || !name.At(file).IsLocal() || data.IsLocal() != name.IsLocal() {
+		data := place.Folder().Join(file)
+		if !filepath.IsLocal(file) || !place.At(file).IsLocal() || data.IsLocal() != place.IsLocal() {
 			return nil, fmt.Errorf("its data file %q is not in or below the header's folder; "+
 				"move it there, and correct the header", file)
 		}
 		files = append(files, data)
 	}
 	if h.pair {
-		files, h.encoding = []store.Place{partner(ctx, name, ".img")}, raw
+		files, h.encoding = []store.Place{partner(ctx, place, ".img")}, raw
 		if strings.HasSuffix(files[0].Name(), ".gz") {
 			h.encoding = deflated
 		}
 	} else if files == nil {
-		files = []store.Place{name}
+		files = []store.Place{place}
 	}
 	if h.bytes()%int64(len(files)*h.Type.Bytes) != 0 {
 		return nil, fmt.Errorf("its %d data files cannot hold equal shares of its samples; correct the header",
@@ -132,7 +127,7 @@ func (h *header) locate(ctx context.Context, name store.Place) (files []store.Pl
 	}
 	for _, file := range files {
 		if _, err := file.Stat(ctx); err != nil {
-			return nil, within(name, file, fmt.Errorf("%w; put it beside the header", err))
+			return nil, within(place, file, fmt.Errorf("%w; put it beside the header", err))
 		}
 	}
 	return files, nil
@@ -142,13 +137,13 @@ var dataName = regexp.MustCompile(`(?i)\.(z?raw|img|dat|bin)(\.gz|\.bz2)?$`)
 
 // IsData reports whether a file's name makes it the samples of a MetaImage or NRRD header beside it,
 // and of no other header.
-func IsData(ctx context.Context, name store.Place) bool {
-	stem := name.At(dataName.ReplaceAllString(name.Name(), ""))
+func IsData(ctx context.Context, place store.Place) bool {
+	stem := place.At(dataName.ReplaceAllString(place.Name(), ""))
 	has := func(extension string) bool {
 		_, err := stem.Plus(extension).Stat(ctx)
 		return err == nil
 	}
-	return stem != name && (has(".mhd") || has(".nhdr")) && !has(".hdr")
+	return stem != place && (has(".mhd") || has(".nhdr")) && !has(".hdr")
 }
 
 func (h *header) bytes() int64 { return h.FrameBytes() * int64(h.frames) }
