@@ -28,40 +28,37 @@ import (
 // is "tv" or "sltv", with any parameters. The options' methods are not used.
 func Demosaic(ctx context.Context, name, path, pattern, methodName string, o Options) error {
 	o.Denoise, o.Decompose, o.Preset, o.Noise = method.None.Name, method.None.Name, "", request.Gaussian
-	j, err := newJob(ctx, path, o)
-	if err != nil {
-		return err
-	}
-	defer j.Store.Close()
-	pattern = strings.ToUpper(pattern)
-	if !slices.Contains(demosaic.Patterns, pattern) {
-		return request.Usage("--pattern: %q is not a Bayer pattern; use one of %s",
-			pattern, strings.Join(demosaic.Patterns, ", "))
-	}
-	s, err := demosaic.Methods.Parse(cmp.Or(methodName, demosaic.Methods[0].Name))
-	if err != nil {
-		return request.Usage("--method: %w", err)
-	}
-	m := mosaic{patternFrom(pattern, o.Window.Min), demosaic.Methods.Find(s.Method).Resolve(s, nil), j.Budget}
-	in, err := j.OpenOne(ctx, name)
-	if err != nil {
-		return message.About(name, err)
-	}
-	defer in.Close()
-	if len(in.Scenes) > 1 {
-		err = fmt.Errorf("it holds %d images; name one of its subdatasets, as gdalinfo lists them", len(in.Scenes))
-		return message.About(name, err)
-	}
-	end := &set.Loose{Folder: j.folder, Files: []output.Layer{{Place: j.folder.Place}}}
-	end.Layout = func(p *plan.Plan) flow.Layout {
-		end.Files[0].Info = p.Scene
-		end.Files[0].Bands = p.Scene.Bands[0].RGB()
-		return flow.Layout{Grid: p.Grid, Bands: 1, Planes: []int{0, 1, 2},
-			Coding: output.Coding{Compression: p.Request.Compress}, Finish: func(*tiling.Tile) {}}
-	}
-	from := way.Scenes{Planner: calibrate.NewPlanner(in), Work: m.work}
-	w := way.Way{Start: from, End: end, Budget: j.Budget, Frames: 1, Progress: j.progress}
-	return message.About(name, w.Run(ctx))
+	return withJob(ctx, path, o, func(j job) error {
+		pattern = strings.ToUpper(pattern)
+		if !slices.Contains(demosaic.Patterns, pattern) {
+			return request.Usage("--pattern: %q is not a Bayer pattern; use one of %s",
+				pattern, strings.Join(demosaic.Patterns, ", "))
+		}
+		s, err := demosaic.Methods.Parse(cmp.Or(methodName, demosaic.Methods[0].Name))
+		if err != nil {
+			return request.Usage("--method: %w", err)
+		}
+		m := mosaic{patternFrom(pattern, o.Window.Min), demosaic.Methods.Find(s.Method).Resolve(s, nil), j.Budget}
+		in, err := j.OpenOne(ctx, name)
+		if err != nil {
+			return message.About(name, err)
+		}
+		defer in.Close()
+		if len(in.Scenes) > 1 {
+			err = fmt.Errorf("it holds %d images; name one of its subdatasets, as gdalinfo lists them", len(in.Scenes))
+			return message.About(name, err)
+		}
+		end := &set.Loose{Folder: j.folder, Files: []output.Layer{{Place: j.folder.Place}}}
+		end.Layout = func(p *plan.Plan) flow.Layout {
+			end.Files[0].Info = p.Scene
+			end.Files[0].Bands = p.Scene.Bands[0].RGB()
+			return flow.Layout{Grid: p.Grid, Bands: 1, Planes: []int{0, 1, 2},
+				Coding: output.Coding{Compression: p.Request.Compress}, Finish: func(*tiling.Tile) {}}
+		}
+		from := way.Scenes{Planner: calibrate.NewPlanner(in), Work: m.work}
+		w := way.Way{Start: from, End: end, Budget: j.Budget, Frames: 1, Progress: j.progress}
+		return message.About(name, w.Run(ctx))
+	})
 }
 
 // mosaic says how to demosaic a scene.
@@ -89,7 +86,7 @@ func (m mosaic) work(p *plan.Plan, src *source.Source) (way.Work, error) {
 		}
 		return nil
 	})
-	return way.Work{Plan: p, Stages: []flow.Stage{stage}, Need: need(p.Grid)}, nil
+	return way.All(p, need(p.Grid), stage), nil
 }
 
 // patternFrom returns the pattern as it reads from origin.

@@ -34,16 +34,13 @@ func ReadPlan(ctx context.Context, name string) ([]byte, error) { return readAll
 
 // SavePlan writes a plan to a file or URL, unless that holds it already.
 func SavePlan(ctx context.Context, name string, plan []byte, o Options) error {
-	j, err := newJob(ctx, name, o.withoutRequest())
-	if err != nil {
-		return err
-	}
-	defer j.Store.Close()
-	to := j.folder.Place
-	if old, err := to.ReadAll(ctx); err == nil && bytes.Equal(old, plan) {
-		return nil
-	}
-	return to.Holding(plan).Publish(ctx, o.Overwrite)
+	return withJob(ctx, name, o.withoutRequest(), func(j job) error {
+		to := j.folder.Place
+		if old, err := to.ReadAll(ctx); err == nil && bytes.Equal(old, plan) {
+			return nil
+		}
+		return to.Holding(plan).Publish(ctx, o.Overwrite)
+	})
 }
 
 func readAll(ctx context.Context, name string) (text []byte, err error) {

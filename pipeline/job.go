@@ -34,33 +34,44 @@ const mostWorkers = 4096
 // noDestination stands in for that of a call which writes no file, or learns where from a plan.
 const noDestination = "."
 
-// newJob checks the options, and the file or folder that results go to. Close the job's Store when done.
-func newJob(ctx context.Context, destination string, o Options) (j job, err error) {
-	j.Stdin = cmp.Or[io.Reader](o.Stdin, os.Stdin)
-	j.Log = cmp.Or(o.Log, slog.New(slog.DiscardHandler))
-	j.progress = summed(o.Progress)
-	if j.Request, err = o.request().Settled(); err != nil {
-		return j, err
+// withJob checks the options, and the file or folder that results go to. Then it lends their job to do.
+func withJob(ctx context.Context, destination string, o Options, do func(job) error) error {
+	r, err := o.request().Settled()
+	if err = cmp.Or(err, o.checkMeans()); err != nil {
+		return err
 	}
+	opener := scene.Opener{
+		Request: r,
+		Store:   store.New(ctx, o.Scratch),
+		Budget:  budget.New(o.Workers, o.Memory, o.Scratch),
+		Stdin:   cmp.Or[io.Reader](o.Stdin, os.Stdin),
+		Log:     cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
+	}
+	defer opener.Store.Close()
+	folder := set.Folder{Place: opener.Store.At(destination), Overwrite: o.Overwrite,
+		Budget: opener.Budget, Log: opener.Log}
+	if err := request.CheckDestination(folder.Place); err != nil {
+		return err
+	}
+	return do(job{opener, folder, summed(o.Progress)})
+}
+
+// checkMeans checks the kernels and the workers, and creates any scratch folder.
+func (o Options) checkMeans() error {
 	if err := kernel.Check(); err != nil {
-		return j, request.Usage("%w", err)
+		return request.Usage("%w", err)
 	}
 	if o.Workers < 0 || o.Workers > mostWorkers {
-		return j, request.Usage("--workers: %d is out of range; give 1 to %d", o.Workers, mostWorkers)
+		return request.Usage("--workers: %d is out of range; give 1 to %d", o.Workers, mostWorkers)
 	}
-	if o.Scratch != "" {
-		if err := os.MkdirAll(o.Scratch, 0o777); err != nil {
-			err = fmt.Errorf("cannot use it for scratch data: %w; choose another --scratch folder", message.Cause(err))
-			return j, message.About(o.Scratch, err)
-		}
+	if o.Scratch == "" {
+		return nil
 	}
-	j.Store = store.New(ctx, o.Scratch)
-	j.Budget = budget.New(o.Workers, o.Memory, o.Scratch)
-	j.folder = set.Folder{Place: j.Store.At(destination), Overwrite: o.Overwrite, Budget: j.Budget, Log: j.Log}
-	if err = request.CheckDestination(j.folder.Place); err != nil {
-		j.Store.Close()
+	if err := os.MkdirAll(o.Scratch, 0o777); err != nil {
+		err = fmt.Errorf("cannot use it for scratch data: %w; choose another --scratch folder", message.Cause(err))
+		return message.About(o.Scratch, err)
 	}
-	return j, err
+	return nil
 }
 
 // summed reports the total progress, one call at a time.

@@ -11,17 +11,14 @@ import (
 
 // Split calibrates one input and writes it to w as a tile stream.
 func Split(ctx context.Context, name string, w io.Writer, o Options) error {
-	j, err := newJob(ctx, noDestination, o)
-	if err != nil {
-		return err
-	}
-	defer j.Store.Close()
-	in, err := j.OpenOne(ctx, name)
-	if err != nil {
-		return message.About(name, err)
-	}
-	defer in.Close()
-	return message.About(name, pipe.Split(ctx, in, stream.NewWriter(w, o.Zstd)))
+	return withJob(ctx, noDestination, o, func(j job) error {
+		in, err := j.OpenOne(ctx, name)
+		if err != nil {
+			return message.About(name, err)
+		}
+		defer in.Close()
+		return message.About(name, pipe.Split(ctx, in, stream.NewWriter(w, o.Zstd)))
+	})
 }
 
 // Denoise reads the tile stream of Split from r, and writes it to w with the noise separated.
@@ -35,20 +32,14 @@ func Decompose(ctx context.Context, r io.Reader, w io.Writer, o Options) error {
 }
 
 func filter(ctx context.Context, step int, r io.Reader, w io.Writer, o Options) error {
-	j, err := newJob(ctx, noDestination, o.withoutRequest())
-	if err != nil {
-		return err
-	}
-	defer j.Store.Close()
-	return pipe.Filter(ctx, step, r, stream.NewWriter(w, o.Zstd), j.Budget)
+	return withJob(ctx, noDestination, o.withoutRequest(), func(j job) error {
+		return pipe.Filter(ctx, step, r, stream.NewWriter(w, o.Zstd), j.Budget)
+	})
 }
 
 // Stitch reads the tile stream of Decompose from r, and writes the layers to dir as Run would.
 func Stitch(ctx context.Context, r io.Reader, dir string, o Options) error {
-	j, err := newJob(ctx, dir, o.withoutRequest())
-	if err != nil {
-		return err
-	}
-	defer j.Store.Close()
-	return pipe.Stitch(ctx, r, j.folder, j.progress)
+	return withJob(ctx, dir, o.withoutRequest(), func(j job) error {
+		return pipe.Stitch(ctx, r, j.folder, j.progress)
+	})
 }

@@ -20,33 +20,25 @@ type Report struct {
 // GDAL path, a URL or "-". One that fails does not stop the others, but makes
 // Run return an error.
 func Run(ctx context.Context, inputs []string, dir string, o Options) (Report, error) {
-	j, err := newJob(ctx, dir, o)
-	if err != nil {
-		return Report{}, err
-	}
-	defer j.Store.Close()
-	items, err := j.Find(ctx, inputs)
-	if err != nil {
-		return Report{}, err
-	}
-	report, err := batch.Run(ctx, items, j.Opener, j.folder, j.progress)
+	var report batch.Report
+	err := withJob(ctx, dir, o, func(j job) error {
+		items, err := j.Find(ctx, inputs)
+		if err == nil {
+			report, err = batch.Run(ctx, items, j.Opener, j.folder, j.progress)
+		}
+		return err
+	})
 	return Report(report), err
 }
 
 // DryRun calibrates each scene as Run would, and writes to w what Run would do
 // and cost. The estimates come from one window, and take every pixel to hold data.
 func DryRun(ctx context.Context, inputs []string, dir string, w io.Writer, o Options) error {
-	j, err := newJob(ctx, dir, o)
-	if err != nil {
-		return err
-	}
-	defer j.Store.Close()
-	items, err := j.Find(ctx, inputs)
-	if err != nil {
-		return err
-	}
-	if err := j.folder.Expect(ctx, len(items)); err != nil {
-		return err
-	}
-	return preview.DryRun(ctx, items, j.Opener, j.folder, w)
+	return withJob(ctx, dir, o, func(j job) error {
+		items, err := j.Find(ctx, inputs)
+		if err != nil {
+			return err
+		}
+		return preview.DryRun(ctx, items, j.Opener, j.folder, w)
+	})
 }

@@ -18,20 +18,17 @@ func Plan(ctx context.Context, inputs []string, dir string, shards int, w io.Wri
 	if shards < 1 || shards > shard.MostShards {
 		return request.Usage("--shards: give 1 to %d", shard.MostShards)
 	}
-	j, err := newJob(ctx, dir, o)
-	if err != nil {
-		return err
-	}
-	defer j.Store.Close()
-	items, err := j.Find(ctx, inputs)
-	if err != nil {
-		return err
-	}
-	p, err := shard.Divide(ctx, items, shards, j.Opener, j.folder)
-	if err != nil {
-		return err
-	}
-	return set.WriteJSON(w, p)
+	return withJob(ctx, dir, o, func(j job) error {
+		items, err := j.Find(ctx, inputs)
+		if err != nil {
+			return err
+		}
+		p, err := shard.Divide(ctx, items, shards, j.Opener, j.folder)
+		if err != nil {
+			return err
+		}
+		return set.WriteJSON(w, p)
+	})
 }
 
 // Work does one shard, counted from 0, of a plan that Plan wrote. It skips a
@@ -49,14 +46,11 @@ func Merge(ctx context.Context, plan []byte, o Options) error {
 type task = shard.Task
 
 func doTask(ctx context.Context, plan []byte, o Options, do func(*task) error) error {
-	j, err := newJob(ctx, noDestination, o.withoutRequest())
-	if err != nil {
-		return err
-	}
-	defer j.Store.Close()
-	p, err := shard.Read(plan, j.Store)
-	if err != nil {
-		return err
-	}
-	return do(p.Task(j.Opener, j.folder, o.Input, j.progress))
+	return withJob(ctx, noDestination, o.withoutRequest(), func(j job) error {
+		p, err := shard.Read(plan, j.Store)
+		if err != nil {
+			return err
+		}
+		return do(p.Task(j.Opener, j.folder, o.Input, j.progress))
+	})
 }

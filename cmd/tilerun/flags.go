@@ -50,11 +50,15 @@ func (a *app) addClasses(list string) error {
 		a.options.Classes = []int{}
 		return nil
 	}
+	return addBands(&a.options.Classes, list, "give band numbers such as 2,3, or none")
+}
+
+func addBands(bands *[]int, list, remedy string) error {
 	v, ok := numbers[int](list, ",", 0)
-	a.options.Classes = append(a.options.Classes, v...)
 	if !ok {
-		return errors.New("give band numbers such as 2,3, or none")
+		return errors.New(remedy)
 	}
+	*bands = append(*bands, v...)
 	return nil
 }
 
@@ -95,12 +99,7 @@ func (a *app) addReadFlags(cmd *cobra.Command) {
 		return nil
 	})
 	f.Func("bands", "`LIST` of bands to read, from 1 (default all)", func(s string) error {
-		v, ok := numbers[int](s, ",", 0)
-		o.Bands = append(o.Bands, v...)
-		if !ok {
-			return errors.New("give band numbers such as 1,3")
-		}
-		return nil
+		return addBands(&o.Bands, s, "give band numbers such as 1,3")
 	})
 	f.Func("window", "read only the pixels `X,Y,W,H`", func(s string) error {
 		v, ok := numbers[int](s, ",", 4)

@@ -11,19 +11,11 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"tilerun/pipeline/internal/budget"
-	"tilerun/pipeline/internal/source"
 	"tilerun/tiling"
 )
 
 // A Feed hands each of its tiles to emit, which blocks while the flow is full.
 type Feed func(ctx context.Context, emit func(*tiling.Tile) error) error
-
-// From feeds the listed tiles of a scene.
-func From(src *source.Source, grid tiling.Grid, tiles []int, room budget.Room, timer budget.Timer) Feed {
-	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
-		return src.Gather(grid, tiles, room.Means(ctx, timer, "read"), emit)
-	}
-}
 
 // A Stage works on tiles in place.
 type Stage struct {

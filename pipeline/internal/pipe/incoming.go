@@ -100,14 +100,14 @@ func (h *streamHeader) shape() string {
 
 func (in *incoming) Plan(context.Context, *flow.Tally) (way.Work, error) {
 	p := in.header.Plan // a copy, since the next frame's takes its place
-	work := way.Work{Plan: &p, Stages: flow.Solvers(&p)[in.solved:min(in.step, Decompose)], Need: sending(p.Solving())}
+	work := way.All(&p, sending(p.Solving()), flow.Solvers(&p)[in.solved:min(in.step, Decompose)]...)
 	if in.step == stitchStep {
 		work.Need = plan.Footprint(p.Scene, p.Grid, p.Request.Planes())
 	}
 	return work, nil
 }
 
-func (in *incoming) Feed(budget.Room, way.Sink, *flow.Tally) flow.Feed { return in.feed }
+func (in *incoming) Feed(way.Work, budget.Room, way.Sink, *flow.Tally) flow.Feed { return in.feed }
 
 func (*incoming) Close() {}
 

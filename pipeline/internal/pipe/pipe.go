@@ -60,7 +60,7 @@ func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
 
 // unsolved passes a scene's tiles on as they are read.
 func unsolved(p *plan.Plan, src *source.Source) (way.Work, error) {
-	return way.Work{Plan: p, Need: sending(plan.Footprint(p.Scene, p.Grid, 1).Reading(src))}, nil
+	return way.All(p, sending(plan.Footprint(p.Scene, p.Grid, 1).Reading(src))), nil
 }
 
 // Filter applies the step Denoise or Decompose to a stream.

@@ -41,6 +41,9 @@ type dryRun struct {
 
 // DryRun writes to w what a run of the items would do and cost.
 func DryRun(ctx context.Context, items []input.Item, opener scene.Opener, folder set.Folder, w io.Writer) error {
+	if err := folder.Expect(ctx, len(items)); err != nil {
+		return err
+	}
 	d, failed := &dryRun{folder: folder, out: bufio.NewWriter(w)}, 0
 	for _, item := range items {
 		err := message.About(item.Place.Name(), d.tryInput(ctx, item, opener))

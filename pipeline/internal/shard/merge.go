@@ -99,11 +99,11 @@ func (s shards) Plan(context.Context, *flow.Tally) (way.Work, error) {
 	blocks := tiling.Grid{Width: p.Grid.Width, Height: p.Grid.Height, Tile: tiling.BlockSize}
 	need := plan.Footprint(p.Scene, blocks, p.Request.Planes()+1)
 	_, err := s.task.Folder.Budget.Fit(need, 1)
-	return way.Work{Plan: p, Need: need}, message.About(p.Input, err)
+	return way.All(p, need), message.About(p.Input, err)
 }
 
 // Feed copies the shards' finished blocks straight to the sink, and feeds the pieces of the others.
-func (s shards) Feed(_ budget.Room, to way.Sink, tally *flow.Tally) flow.Feed {
+func (s shards) Feed(_ way.Work, _ budget.Room, to way.Sink, tally *flow.Tally) flow.Feed {
 	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
 		var local error // is no fault of the shard's
 		keep := func(key tiling.Key, data []byte) error {

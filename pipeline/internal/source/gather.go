@@ -76,7 +76,7 @@ func (g *gathering) schedule() (chunks []image.Point, needed []int) {
 // deal reads one band of a chunk, unless an earlier pass has, and shelves its pieces.
 func (g *gathering) deal(reader raster.Reader, corner image.Point, band int) error {
 	key := tiling.Key{Index: g.number(corner), Band: band}
-	if g.memo.isEmpty(key) {
+	if _, empty := g.memo.empty.Load(key); empty {
 		return nil
 	}
 	var chunk *tiling.Tile
@@ -106,7 +106,7 @@ func (g *gathering) deal(reader raster.Reader, corner image.Point, band int) err
 // share takes over a chunk.
 func (g *gathering) share(key tiling.Key, chunk *tiling.Tile) error {
 	if !kernel.HasData(chunk.Planes[0]) {
-		g.memo.noteEmpty(key)
+		g.memo.empty.Store(key, true)
 		chunk.Release()
 		return nil
 	}

@@ -14,25 +14,11 @@ const mostKept = 256 << 20
 // twice. No budget covers it meanwhile, so it keeps pixels on scratch storage
 // alone. It is safe for concurrent use.
 type memo struct {
+	empty sync.Map // has the keys of the chunks that hold no data
+
 	mu    sync.Mutex
-	empty map[tiling.Key]bool
 	kept  *shelf.Shelf
 	bytes int
-}
-
-func (m *memo) noteEmpty(key tiling.Key) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.empty == nil {
-		m.empty = map[tiling.Key]bool{}
-	}
-	m.empty[key] = true
-}
-
-func (m *memo) isEmpty(key tiling.Key) bool {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	return m.empty[key]
 }
 
 // keep takes over a chunk. One that finds no room is simply decoded again.

@@ -8,6 +8,7 @@ import (
 	"tilerun/pipeline/internal/flow"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/source"
+	"tilerun/tiling"
 )
 
 // Scenes is the start for tiles that are read from an input.
@@ -23,7 +24,7 @@ type Scenes struct {
 
 // Solve denoises and decomposes all the tiles.
 func Solve(p *plan.Plan, src *source.Source) (Work, error) {
-	return Work{Plan: p, Stages: flow.Solvers(p), Need: p.Solving().Reading(src)}, nil
+	return All(p, p.Solving().Reading(src), flow.Solvers(p)...), nil
 }
 
 // Open implements Start.
@@ -36,7 +37,6 @@ type openScene struct {
 	*source.Source
 	from   Scenes
 	number int
-	work   Work
 }
 
 func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Work, err error) {
@@ -46,14 +46,11 @@ func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Work, err error)
 			return Work{}, err
 		}
 	}
-	s.work, err = s.from.Work(p, s.Source)
-	return s.work, err
+	return s.from.Work(p, s.Source)
 }
 
-func (s *openScene) Feed(room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
-	grid, tiles := s.work.Plan.Grid, s.work.Tiles
-	if tiles == nil {
-		tiles = source.Range(0, grid.Len())
+func (s *openScene) Feed(work Work, room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
+	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
+		return s.Gather(work.Plan.Grid, work.Tiles, room.Means(ctx, t, "read"), emit)
 	}
-	return flow.From(s.Source, grid, tiles, room, t)
 }

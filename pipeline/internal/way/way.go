@@ -12,6 +12,7 @@ import (
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/flow"
 	"tilerun/pipeline/internal/plan"
+	"tilerun/pipeline/internal/source"
 )
 
 // ErrDone is what an end says when it has been made already.
@@ -50,7 +51,9 @@ func (w Way) Run(ctx context.Context) error {
 				return err
 			}
 
-			room, err := w.Budget.Reserve(ctx, work.footprint(), work.count())
+			tiles := len(work.Tiles) * len(work.Plan.Bands)
+			work.Need.Stack = flow.Depth(work.Stages)
+			room, err := w.Budget.Reserve(ctx, work.Need, tiles)
 			if err != nil {
 				return err
 			}
@@ -62,8 +65,8 @@ func (w Way) Run(ctx context.Context) error {
 			}
 			defer sink.Close()
 
-			stages := append(work.Stages, sink.Stage(w.Progress.Part(w.Frames*work.count())))
-			if err := flow.Run(ctx, room, tally, frame.Feed(room, sink, tally), stages...); err != nil {
+			stages := append(work.Stages, sink.Stage(w.Progress.Part(w.Frames*tiles)))
+			if err := flow.Run(ctx, room, tally, frame.Feed(work, room, sink, tally), stages...); err != nil {
 				return err
 			}
 			return sink.Finish(ctx)
@@ -85,29 +88,21 @@ type Start interface {
 type Frame interface {
 	// Plan calibrates the frame, or returns the plan that came with it.
 	Plan(ctx context.Context, t *flow.Tally) (Work, error)
-	Feed(room budget.Room, to Sink, t *flow.Tally) flow.Feed
+	Feed(work Work, room budget.Room, to Sink, t *flow.Tally) flow.Feed
 	Close()
 }
 
 // Work is what is to be done with a frame's tiles.
 type Work struct {
 	Plan   *plan.Plan
-	Tiles  []int // of the plan's grid; nil for all
+	Tiles  []int // of the plan's grid
 	Stages []flow.Stage
 	Need   budget.Footprint
 }
 
-// count counts the tiles of all bands.
-func (w Work) count() int {
-	if w.Tiles == nil {
-		return w.Plan.Tiles()
-	}
-	return len(w.Tiles) * len(w.Plan.Bands)
-}
-
-func (w Work) footprint() budget.Footprint {
-	w.Need.Stack = flow.Depth(w.Stages)
-	return w.Need
+// All is the work of sending all of a plan's tiles through some stages.
+func All(p *plan.Plan, need budget.Footprint, stages ...flow.Stage) Work {
+	return Work{Plan: p, Tiles: source.Range(0, p.Grid.Len()), Stages: stages, Need: need}
 }
 
 // An End is where tiles go: a set, a tile stream, or a shard.
