@@ -56,11 +56,7 @@ type Band struct {
 
 // Holds reports whether v is a value of an integer band's type.
 func (b Band) Holds(v float64) bool {
-	least, count := 0.0, math.Ldexp(1, b.Bits)
-	if b.Signed {
-		least = -count / 2
-	}
-	return b.Bits > 0 && v == math.Trunc(v) && v >= least && v < least+count
+	return b.Bits > 0 && v == math.Trunc(v) && v >= b.Integers().Lo && v <= b.Integers().Hi
 }
 
 // RGB returns red, green and blue bands that are otherwise like b.

@@ -16,7 +16,7 @@ type Footprint struct {
 	Worker  int64 // for each tile being worked on
 	Shelf   int64 // the most that a shelf could use; it works with none
 	Plane   int64 // for each tile that waits for the rest of its stack
-	Stack   int   // the most tiles that a stage takes together, if over one
+	Stack   int   // the most tiles that a stage takes together
 
 	source *source.Source
 }

@@ -71,14 +71,11 @@ func (b *bundling) join(group []int) {
 	b.groups = append(b.groups, slices.Compact(slices.Sorted(slices.Values(joined))))
 }
 
-// Depth is the most tiles that travel together through the stages, or 0 if all travel alone. A room must allow for it.
+// Depth is the most tiles that travel together through the stages. A room must allow for it.
 func Depth(stages []Stage) int {
 	b, bands := bundlingFor(stages), 1
 	for _, group := range b.groups {
 		bands = max(bands, len(group))
-	}
-	if bands*b.frames == 1 {
-		return 0
 	}
 	return bands * b.frames
 }

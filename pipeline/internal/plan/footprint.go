@@ -22,9 +22,9 @@ const (
 func Footprint(info raster.Info, grid tiling.Grid, planes int) budget.Footprint {
 	blocks := tiling.NewPyramid(info.Width, info.Height).Blocks()
 	return budget.Footprint{
-		Fixed:  indexBytes * int64(len(info.Bands)) * int64(planes*blocks+grid.Len()),
-		Tile:   int64(planes) * field.PlaneBytes(grid.Largest()),
-		Plane:  field.PlaneBytes(grid.Largest()),
+		Fixed: indexBytes * int64(len(info.Bands)) * int64(planes*blocks+grid.Len()),
+		Tile:  int64(planes) * field.PlaneBytes(grid.Largest()),
+
 		Worker: stitchBytes,
 		Shelf:  4 * int64(planes) * info.Samples(),
 	}
@@ -42,7 +42,7 @@ func (p *Plan) Solving() budget.Footprint {
 	f.Worker += f.Tile + most
 	var shrunk int64
 	for _, g := range p.Groups {
-		f.Stack = max(f.Stack, len(g.Bands))
+		f.Stack, f.Plane = max(f.Stack, len(g.Bands)), field.PlaneBytes(w, h)
 		if r := p.Bands[g.Bands[0]].Noise.Repeat; r != nil {
 			shrunk = max(shrunk, int64(len(g.Bands))*f.Tile/int64(r.Size[0]*r.Size[1]))
 		}

@@ -80,17 +80,13 @@ func (t *Task) readShard(ctx context.Context, shard int, visit shardVisitor) (su
 
 // readContents stops at the start of the summary.
 func (t *Task) readContents(ctx context.Context, r *stream.Reader, visit shardVisitor) error {
-	var out flow.Layout
-	if t.Scene != nil {
-		out = flow.LayoutOf(t.Scene, nil)
-	}
 	for {
 		kind, err := r.Next()
 		switch {
 		case err != nil || kind == summaryFrame:
 			return err
 		case kind == blockFrame && t.Scene != nil:
-			err = readBlock(r, out, visit.block)
+			err = readBlock(r, flow.LayoutOf(t.Scene, nil), visit.block)
 		case kind == stream.Tile && t.Scene != nil:
 			var piece *tiling.Tile
 			if piece, err = r.Tile(t.admitPiece); err == nil {
