@@ -29,7 +29,8 @@ static int statObject(void *prefix, const char *name, VSIStatBufL *s, int flags)
 	return found.r0 ? 0 : -1;
 }
 
-// Only the search for sidecars sets a limit. Without a list it asks for each by name, which costs the same in any folder.
+// Only GDAL's search for sidecars sets a limit. It gets no list, and so asks for each sidecar by name, which costs the
+// same in a folder of any size.
 static char **listFolder(void *prefix, const char *name, int limit) {
 	return limit > 0 ? NULL : bucketList(currentWatch, prefix, (char *)name);
 }
@@ -54,7 +55,8 @@ static int seekObject(void *cursor, vsi_l_offset offset, int whence) {
 
 static size_t readObject(void *cursor, void *into, size_t size, size_t count) {
 	Cursor *c = cursor;
-	size_t want = size * count, got = want && c->at < c->size ? bucketRead(currentWatch, c->file, into, want, c->at) : 0;
+	size_t want = size * count, got = 0;
+	if (want && c->at < c->size) got = bucketRead(currentWatch, c->file, into, want, c->at);
 	c->at += got;
 	c->ended = got < want;
 	return size ? got / size : 0;

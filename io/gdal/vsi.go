@@ -8,11 +8,12 @@ package gdal
 #include <cpl_vsi_error.h>
 
 static int statFile(const char *name, long long *size, long long *modified, int *folder) {
+	const int exists = VSI_STAT_EXISTS_FLAG | VSI_STAT_SET_ERROR_FLAG;
 	VSIStatBufL s;
 	VSIErrorReset();
-	// Asked for the size as well, GDAL keeps a server's answer to itself.
-	if (VSIStatExL(name, &s, VSI_STAT_EXISTS_FLAG | VSI_STAT_SET_ERROR_FLAG)) return 0;
-	if (VSIStatExL(name, &s, VSI_STAT_EXISTS_FLAG | VSI_STAT_NATURE_FLAG | VSI_STAT_SIZE_FLAG | VSI_STAT_SET_ERROR_FLAG)) return 0;
+	// Ask twice: GDAL reports a server's refusal only when it is not also asked for the size.
+	if (VSIStatExL(name, &s, exists)) return 0;
+	if (VSIStatExL(name, &s, exists | VSI_STAT_NATURE_FLAG | VSI_STAT_SIZE_FLAG)) return 0;
 	*size = s.st_size, *modified = s.st_mtime, *folder = VSI_ISDIR(s.st_mode);
 	return 1;
 }
@@ -30,6 +31,7 @@ import (
 	"io/fs"
 	"net/http"
 	"os"
+	"slices"
 	"strings"
 	"unsafe"
 
@@ -44,7 +46,7 @@ type Entry struct {
 	Folder   bool
 }
 
-// alone is the session of a single request.
+// alone returns a session for a caller that has no job, and so remembers nothing.
 func alone() *bucket.Session { return bucket.NewSession(context.Background()) }
 
 // forget drops what GDAL remembers of a remote file, such as that it is missing.
@@ -64,16 +66,15 @@ func Stat(name string) (e Entry, err error) {
 	forget(name)
 	missing, status := false, 0
 	err = guard(func() bool {
-		var folder C.int
-		if C.statFile(text(name), (*C.longlong)(&e.Size), (*C.longlong)(&e.Modified), &folder) == 0 {
-			n := C.VSIGetLastErrorNo()
-			_, _ = fmt.Sscanf(C.GoString(C.VSIGetLastErrorMsg()), "HTTP response code: %d", &status) // GDAL has no other way to tell it
-			missing = n == 0 || n == C.VSIE_FileError || n == C.VSIE_AWSObjectNotFound || status == http.StatusNotFound
-			C.raiseVSIError()
-			return false
+		if e, err = statCached(name); err == nil {
+			return true
 		}
-		e.Folder = folder != 0
-		return true
+		// GDAL gives a server's status only within its message.
+		_, _ = fmt.Sscanf(C.GoString(C.VSIGetLastErrorMsg()), "HTTP response code: %d", &status)
+		n := C.VSIGetLastErrorNo()
+		missing = n == 0 || n == C.VSIE_FileError || n == C.VSIE_AWSObjectNotFound || status == http.StatusNotFound
+		C.raiseVSIError()
+		return false
 	})
 	if missing {
 		return e, fs.ErrNotExist
@@ -107,21 +108,17 @@ func ETag(name string) (tag string) {
 	return tag
 }
 
-// List returns the paths of the files under a folder, relative to it. It reports no failure; see Watch.
+// List returns the paths of the files under a folder, relative to it. It reports no failure; see Mount.Watch.
 func List(dir string) (names []string) {
 	dir = strings.TrimRight(location.GDAL(dir), "/")
 	forget(dir)
-	quietly(func() {
-		for _, name := range takeStringList(C.VSIReadDirRecursive(text(dir))) {
-			if !strings.HasSuffix(name, "/") {
-				names = append(names, name)
-			}
-		}
-	})
-	return names
+	quietly(func() { names = takeStringList(C.VSIReadDirRecursive(text(dir))) })
+	return slices.DeleteFunc(names, func(name string) bool { return strings.HasSuffix(name, "/") })
 }
 
 // Remove deletes a file.
+//
+// Deprecated: Use package store, whose requests can be cancelled.
 func Remove(name string) error {
 	if location.IsBucket(name) {
 		return alone().Delete(context.Background(), location.GDAL(name))
@@ -194,6 +191,8 @@ func (u upload) Write(b []byte) (int, error) {
 }
 
 // Upload writes an object from front to back. In a bucket it appears whole, or not at all.
+//
+// Deprecated: Use store.File.Publish, which can be cancelled and can refuse to replace an object.
 func Upload(name string, write func(io.Writer) error) error {
 	if location.IsBucket(name) {
 		object := bucket.Upload{Name: location.GDAL(name), Write: write, Replace: true}
@@ -205,7 +204,7 @@ func Upload(name string, write func(io.Writer) error) error {
 		return err
 	}
 	if err := write(upload{handle}); err != nil {
-		// Closing a healthy handle would publish the part written so far. An illegal seek spoils it.
+		// Closing would publish what was written so far. After an illegal seek GDAL abandons the upload instead.
 		quietly(func() {
 			C.VSIFSeekL(handle, C.VSIFTellL(handle)+1, C.SEEK_SET)
 			C.VSIFCloseL(handle)
@@ -216,6 +215,8 @@ func Upload(name string, write func(io.Writer) error) error {
 }
 
 // UploadFile uploads a local file.
+//
+// Deprecated: Use store.File.Publish.
 func UploadFile(name, local string) error {
 	file, err := os.Open(local)
 	if err != nil {

@@ -21,9 +21,13 @@ import (
 type Mount struct{ Session *bucket.Session }
 
 // Watch is Mount.Watch without a session.
+//
+// Deprecated: Use store.Store.Call.
 func Watch(ctx context.Context, calls func() error) error { return Mount{}.Watch(ctx, calls) }
 
 // WatchOpen is Mount.WatchOpen without a session.
+//
+// Deprecated: Use store.Store.CallOpen.
 func WatchOpen(ctx context.Context, calls func() error) error { return Mount{}.WatchOpen(ctx, calls) }
 
 // Watch runs calls into this package that may reach a bucket. If a request fails
@@ -39,7 +43,8 @@ func (m Mount) Watch(ctx context.Context, calls func() error) error {
 // collects the names that are not yet known. If there are any, they are looked up side by side for a second.
 func (m Mount) WatchOpen(ctx context.Context, calls func() error) error {
 	first := &watch{Mount: m, ctx: ctx, guessed: map[string][]string{}}
-	if err := first.run(calls); first.failure != nil || len(first.guessed) == 0 {
+	err := first.run(calls)
+	if first.failure != nil || len(first.guessed) == 0 {
 		return err
 	}
 	var group errgroup.Group
@@ -60,7 +65,7 @@ func (m Mount) WatchOpen(ctx context.Context, calls func() error) error {
 	return m.Watch(ctx, calls)
 }
 
-// watch belongs to one thread.
+// watch collects the failures of the requests that GDAL makes on one thread.
 type watch struct {
 	Mount
 	ctx     context.Context
@@ -89,10 +94,12 @@ func (w *watch) run(calls func() error) error {
 	defer runtime.UnlockOSThread()
 	handle := cgo.NewHandle(w)
 	defer handle.Delete()
-	defer C.swapWatch(C.swapWatch(C.uintptr_t(handle)))
+	outer := C.swapWatch(C.uintptr_t(handle))
+	defer C.swapWatch(outer)
 
 	err := calls()
-	// A hidden name counts as missing only if the login still opens the file beside it.
+	// A store denies a missing name in a folder that may not be listed, but so it does any name once a login has
+	// expired. The name counts as missing only if the file that was opened can still be reached.
 	if w.hidden != nil && w.opened == "" {
 		w.failure = cmp.Or(w.failure, w.hidden)
 	} else if w.hidden != nil {
@@ -101,6 +108,7 @@ func (w *watch) run(calls func() error) error {
 	return cmp.Or(w.failure, err)
 }
 
+// guessAbsent reports whether to tell GDAL that a name is missing without asking the store, and notes the name if so.
 func (w *watch) guessAbsent(name string) bool {
 	if w.guessed == nil || w.session().Known(name) {
 		return false
@@ -114,7 +122,7 @@ func isAbsence(err error) bool {
 	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.EISDIR) || bucket.Hidden(err)
 }
 
-// try reports whether an operation succeeded. After a failure it tries no more, since each would be retried.
+// try reports whether an operation succeeded. After one failure it runs no more: each would wait through its retries.
 func (w *watch) try(name string, operation func() error) bool {
 	if w.failure != nil {
 		return false

@@ -9,7 +9,8 @@ import (
 	"tilerun/io/internal/bucket"
 )
 
-// The calls in this file save a bucket's round trips, or undo that. Elsewhere they do nothing.
+// A job remembers what a bucket has told it. The calls in this file fill that memory ahead of need, or clear it.
+// They do nothing for other places.
 
 // Forget makes the next look at any name that starts like the place a fresh one.
 func (p Place) Forget() { p.session.Forget(p.path) }
@@ -76,7 +77,7 @@ func (p Place) ReadAhead(ctx context.Context) {
 }
 
 // Await gives another job a moment to finish the files whose names start like the place.
-// It repeats the check, with fresh look-ups, until that objects.
+// It repeats the check, with fresh look-ups, until the check fails or the retries are spent.
 func (p Place) Await(ctx context.Context, check Check) error {
 	return bucket.Retry(ctx, p.name, func() (again bool, err error) {
 		p.Forget()

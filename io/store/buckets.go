@@ -31,8 +31,8 @@ func (b buckets) readAll(ctx context.Context, p Place) ([]byte, error) { return 
 
 func (b buckets) remove(ctx context.Context, p Place) error { return b.Delete(ctx, p.path) }
 
-func (b buckets) probe(ctx context.Context, p Place) error {
-	if err := b.CheckWrite(ctx, p.Folder().path); err != nil {
+func (b buckets) probe(p Place) error {
+	if err := b.CheckWrite(p.Folder().path); err != nil {
 		return fmt.Errorf("%w %s: %w; %s", ErrUnwritable, p.Folder(), err, bucketRemedy)
 	}
 	return nil

@@ -38,7 +38,7 @@ func (p Place) writer() writable { return p.back.(writable) }
 // Prepare creates a folder for results. A local one also takes the store's scratch data, unless that has a folder.
 func (p Place) Prepare() error { return p.writer().prepare(p) }
 
-// A Check refuses to let files be replaced, or made again.
+// A Check returns an error if files must not be written: they exist and may not be replaced, or are done already.
 type Check = func(context.Context) error
 
 // Vacant returns the check that refuses a place that is taken, unless it holds a file and overwrite is set.
@@ -64,7 +64,7 @@ func (p Place) Ready(ctx context.Context, check Check) error {
 	if err := check(ctx); err != nil {
 		return err
 	}
-	return p.writer().probe(ctx, p)
+	return p.writer().probe(p)
 }
 
 // Claim is the right to publish files under one name.

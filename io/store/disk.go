@@ -20,7 +20,8 @@ import (
 )
 
 // disk is the backend for local files. It writes them in the claim's hidden folder, and renames them into place.
-type disk struct{}
+// Listings and ETags are left to GDAL, since the name of a subdataset on a server looks like a local path.
+type disk struct{ virtual }
 
 func (disk) stat(_ context.Context, p Place) (gdal.Entry, error) {
 	info, err := os.Stat(p.path)
@@ -28,13 +29,6 @@ func (disk) stat(_ context.Context, p Place) (gdal.Entry, error) {
 		return gdal.Entry{}, message.Cause(err)
 	}
 	return gdal.Entry{Size: info.Size(), Modified: info.ModTime().UnixNano(), Folder: info.IsDir()}, nil
-}
-
-// etag serves the name of a subdataset on a server, which looks like a local path.
-func (disk) etag(ctx context.Context, p Place) (string, error) { return virtual{}.etag(ctx, p) }
-
-func (disk) list(ctx context.Context, folder Place) ([]string, error) {
-	return virtual{}.list(ctx, folder)
 }
 
 type diskFile struct {
@@ -64,8 +58,8 @@ func (disk) prepare(folder Place) error {
 	return unwritable("to "+folder.String(), cmp.Or(err, unix.Access(folder.path, unix.W_OK)))
 }
 
-// probe has nothing to do, since making the lock's folder shows as much.
-func (disk) probe(context.Context, Place) error { return nil }
+// probe has nothing to do, since a folder that takes no files fails when the lock is made.
+func (disk) probe(Place) error { return nil }
 
 func (d disk) remove(ctx context.Context, p Place) error {
 	if _, err := d.stat(ctx, p); errors.Is(err, fs.ErrNotExist) {

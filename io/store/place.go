@@ -72,6 +72,7 @@ func (p Place) Stat(ctx context.Context) (gdal.Entry, error) { return p.back.sta
 func (p Place) ETag(ctx context.Context) (string, error) { return p.back.etag(ctx, p) }
 
 // List returns the paths of the files below a folder, relative to it and in order.
+// A bucket's listing is remembered: Forget the folder to see what has been written there since.
 func (p Place) List(ctx context.Context) ([]string, error) { return p.back.list(ctx, p) }
 
 // ReadAll returns a small file's contents.

@@ -15,7 +15,9 @@ import (
 func TestLargeFilesAreWrittenWholeInAnyPieces(t *testing.T) {
 	data := make([]byte, 3*gulp+77)
 	testkit.Must(rand.NewChaCha8([32]byte{}).Read(data))
-	for size, piece := range map[int]int{gulp: 1 << 20, gulp + 1: gulp + 1, 2 * gulp: 99_991, len(data): len(data), len(data) - 1: 4097} {
+	for size, piece := range map[int]int{
+		gulp: 1 << 20, gulp + 1: gulp + 1, 2 * gulp: 99_991, len(data): len(data), len(data) - 1: 4097,
+	} {
 		path := filepath.Join(t.TempDir(), "file")
 		testkit.Check(writeDraft(t.Context(), path, File{Write: func(w io.Writer) error {
 			for part := range slices.Chunk(data[:size], piece) {

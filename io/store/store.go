@@ -37,16 +37,12 @@ func (s *Store) Close() { s.session.Close() }
 // At parses a path, a URL or one of GDAL's names. It makes no request.
 func (r reach) At(name string) Place {
 	p := Place{reach: r, name: name, path: location.GDAL(name), back: disk{}}
-	switch {
-	case location.IsBucket(name):
-		p.back, p.remote = buckets{r.session}, true
-	case location.IsVirtual(name):
+	p.remote = location.IsRemote(name) // as a subdataset may be, although its name looks like a local path
+	p.fetched = p.remote && !location.InBucket(name)
+	if location.IsBucket(name) {
+		p.back = buckets{r.session}
+	} else if location.IsVirtual(name) {
 		p.back = virtual{}
-		fallthrough
-	default:
-		// A subdataset's name may lead to a server too.
-		p.remote = location.IsRemote(name)
-		p.fetched = p.remote && !location.InBucket(name)
 	}
 	return p
 }
@@ -66,7 +62,7 @@ type writable interface {
 	// prepare creates a folder, if the backend has such things.
 	prepare(folder Place) error
 	// probe finds out early whether a file could be written.
-	probe(ctx context.Context, p Place) error
+	probe(p Place) error
 	// lock keeps other processes from publishing under a name, if the backend can.
 	lock(ctx context.Context, p Place, waiting func()) (unlock func(), err error)
 	publish(ctx context.Context, c *Claim, stale []Place, files []File) error

@@ -188,6 +188,7 @@ func TestASetAppearsWholeOrNotAtAll(t *testing.T) {
 		}
 		failing := File{Place: record, Write: func(io.Writer) error { return syscall.ENOSPC }}
 		err := publish(layer.Holding([]byte("lost")), failing)
+		dir.Forget()
 		left := testkit.Must(dir.List(ctx))
 		if !errors.Is(err, syscall.ENOSPC) || !strings.Contains(err.Error(), record.String()) || len(left) > 0 {
 			t.Errorf("a full disk gave %v, and left %q", err, left)

@@ -53,9 +53,11 @@ func (b buckets) publish(ctx context.Context, c *Claim, stale []Place, files []F
 	if err != nil {
 		return err
 	}
-	if err = u.putAll(ctx); err == nil {
+	err = u.putAll(ctx)
+	if err == nil {
 		return u.verify(ctx)
-	} else if !errors.Is(err, ErrTaken) {
+	}
+	if !errors.Is(err, ErrTaken) {
 		u.takeBack(ctx)
 	}
 	return err
@@ -185,15 +187,15 @@ func (u *upload) verify(ctx context.Context) error {
 	}
 	var ours []Place
 	err := bucket.Retry(ctx, u.prefix.name, func() (again bool, err error) {
-		if ours, err = u.ours(ctx); err != nil {
-			return false, err
-		} else if len(ours) < len(u.files) {
-			return false, ErrTaken
+		ours, err = u.ours(ctx)
+		if err != nil || len(ours) < len(u.files) {
+			return false, cmp.Or(err, ErrTaken)
 		}
 		if _, err = u.notice().Stat(ctx); errors.Is(err, fs.ErrNotExist) {
 			return false, nil
 		}
-		return err == nil, cmp.Or(err, ErrTaken) // its owner may yet see the mark, and give way
+		// Another job has posted a notice. Try again, since that job may yet see our mark and give way.
+		return err == nil, cmp.Or(err, ErrTaken)
 	})
 	if errors.Is(err, ErrTaken) && slices.Contains(ours, u.mark()) {
 		err = cmp.Or(u.remove(ctx, u.mark()), err)
@@ -201,7 +203,7 @@ func (u *upload) verify(ctx context.Context) error {
 	return unwritable(u.mark(), err)
 }
 
-// takeBack removes what was written, if it certainly has no mark. What it leaves, a rerun replaces.
+// takeBack removes the files of a failed upload, unless there may be a mark. A rerun replaces any that it leaves.
 func (u *upload) takeBack(ctx context.Context) {
 	if !slices.ContainsFunc(u.receipts, func(r *bucket.Receipt) bool { return r != nil }) {
 		return

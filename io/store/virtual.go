@@ -14,7 +14,8 @@ import (
 // virtual is the backend for what only GDAL can reach, such as web addresses and the members of archives.
 type virtual struct{}
 
-// Call runs calls into GDAL that may reach a bucket. A request that fails meanwhile is the result, whatever they return.
+// Call runs calls into GDAL that may reach a bucket.
+// A request that fails meanwhile is the result, whatever they return.
 func (r reach) Call(ctx context.Context, calls func() error) error {
 	return gdal.Mount{Session: r.session}.Watch(ctx, calls)
 }

@@ -45,7 +45,11 @@ func (c call) either(amazon, azure string) string {
 func (s *Server) answer(r *http.Request, body []byte) answer {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	c := call{r, body, r.URL.Path[1:], strings.HasPrefix(r.Header.Get("Authorization"), "GOOG1"), r.Header.Get("X-Ms-Date") != ""}
+	c := call{
+		Request: r, body: body, name: r.URL.Path[1:],
+		google: strings.HasPrefix(r.Header.Get("Authorization"), "GOOG1"),
+		azure:  r.Header.Get("X-Ms-Date") != "",
+	}
 	bucket, key, _ := strings.Cut(c.name, "/")
 	switch query := r.URL.Query(); {
 	case bucket != "in" && bucket != "out":
@@ -88,16 +92,17 @@ func (s *Server) put(c call, data []byte) answer {
 }
 
 func (o object) get(span string) answer {
-	a := answer{http.StatusOK, http.Header{"Etag": {o.etag}, "Last-Modified": {o.modified.Format(http.TimeFormat)}}, o.data}
+	header := http.Header{"Etag": {o.etag}, "Last-Modified": {o.modified.Format(http.TimeFormat)}}
 	var first, last int
 	if _, err := fmt.Sscanf(span, "bytes=%d-%d", &first, &last); err != nil {
-		return a
+		return answer{http.StatusOK, header, o.data}
 	}
-	if last = min(last, len(o.data)-1); first > last {
+	last = min(last, len(o.data)-1)
+	if first > last {
 		return refuse(http.StatusRequestedRangeNotSatisfiable, "InvalidRange")
 	}
-	a.header.Set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", first, last, len(o.data)))
-	return answer{http.StatusPartialContent, a.header, o.data[first : last+1]}
+	header.Set("Content-Range", fmt.Sprintf("bytes %d-%d/%d", first, last, len(o.data)))
+	return answer{http.StatusPartialContent, header, o.data[first : last+1]}
 }
 
 func (s *Server) inParts(c call) answer {
@@ -107,7 +112,8 @@ func (s *Server) inParts(c call) answer {
 	case query.Has("uploads"):
 		s.serial++
 		s.uploads[strconv.Itoa(s.serial)] = true
-		return reply(http.StatusOK, "<InitiateMultipartUploadResult><UploadId>%d</UploadId></InitiateMultipartUploadResult>", s.serial)
+		return reply(http.StatusOK,
+			"<InitiateMultipartUploadResult><UploadId>%d</UploadId></InitiateMultipartUploadResult>", s.serial)
 	case !c.azure && !s.uploads[id]:
 		return refuse(http.StatusNotFound, "NoSuchUpload")
 	case c.Method == http.MethodDelete:
@@ -135,7 +141,8 @@ func (s *Server) inParts(c call) answer {
 		return a
 	}
 	delete(s.uploads, id)
-	return reply(http.StatusOK, "<CompleteMultipartUploadResult><ETag>%s</ETag></CompleteMultipartUploadResult>", a.header.Get("Etag"))
+	return reply(http.StatusOK,
+		"<CompleteMultipartUploadResult><ETag>%s</ETag></CompleteMultipartUploadResult>", a.header.Get("Etag"))
 }
 
 // page returns the keys and folders that a listing asks for, and whether there are more.
@@ -165,12 +172,15 @@ func (s *Server) list(c call, bucket string) answer {
 		o, name := s.objects[bucket+key], html.EscapeString(key)
 		switch {
 		case strings.HasSuffix(key, "/") && c.URL.Query().Has("delimiter") && key != c.URL.Query().Get("prefix"):
-			fmt.Fprintf(&items, c.either("<CommonPrefixes><Prefix>%s</Prefix></CommonPrefixes>", "<BlobPrefix><Name>%s</Name></BlobPrefix>"), name)
+			fmt.Fprintf(&items, c.either("<CommonPrefixes><Prefix>%s</Prefix></CommonPrefixes>",
+				"<BlobPrefix><Name>%s</Name></BlobPrefix>"), name)
 		case c.azure:
-			fmt.Fprintf(&items, "<Blob><Name>%s</Name><Properties><Last-Modified>%s</Last-Modified><Etag>%s</Etag><Content-Length>%d</Content-Length></Properties></Blob>",
+			fmt.Fprintf(&items, "<Blob><Name>%s</Name><Properties><Last-Modified>%s</Last-Modified>"+
+				"<Etag>%s</Etag><Content-Length>%d</Content-Length></Properties></Blob>",
 				name, o.modified.Format(http.TimeFormat), strings.Trim(o.etag, `"`), len(o.data))
 		default:
-			fmt.Fprintf(&items, "<Contents><Key>%s</Key><LastModified>%s</LastModified><ETag>%s</ETag><Size>%d</Size></Contents>",
+			fmt.Fprintf(&items, "<Contents><Key>%s</Key><LastModified>%s</LastModified>"+
+				"<ETag>%s</ETag><Size>%d</Size></Contents>",
 				name, o.modified.Format("2006-01-02T15:04:05.000Z"), html.EscapeString(o.etag), len(o.data))
 		}
 	}
@@ -180,7 +190,11 @@ func (s *Server) list(c call, bucket string) answer {
 		next = "<NextMarker>" + html.EscapeString(keys[len(keys)-1]) + "</NextMarker>"
 	}
 	if c.azure {
-		return reply(http.StatusOK, "\ufeff<EnumerationResults><Prefix>%s</Prefix><Blobs>%s</Blobs>%s</EnumerationResults>", prefix, &items, next)
+		return reply(http.StatusOK,
+			"\ufeff<EnumerationResults><Prefix>%s</Prefix><Blobs>%s</Blobs>%s</EnumerationResults>",
+			prefix, &items, next)
 	}
-	return reply(http.StatusOK, "<ListBucketResult><Prefix>%s</Prefix><IsTruncated>%t</IsTruncated>%s%s</ListBucketResult>", prefix, more, next, &items)
+	return reply(http.StatusOK,
+		"<ListBucketResult><Prefix>%s</Prefix><IsTruncated>%t</IsTruncated>%s%s</ListBucketResult>",
+		prefix, more, next, &items)
 }

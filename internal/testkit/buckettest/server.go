@@ -1,4 +1,5 @@
-// Package buckettest is an object store on loopback that speaks as S3, Google Cloud Storage and Azure do, and fails on request.
+// Package buckettest is an object store on loopback that speaks as S3, Google Cloud Storage and
+// Azure do, and fails on request.
 package buckettest
 
 import (
@@ -9,6 +10,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -21,14 +23,16 @@ type Fault int
 // The faults that are not statuses.
 const (
 	Serve Fault = -iota
-	Drop        // the connection, before the request has any effect
-	Lose        // the answer, after the request has had its effect
-	Cut         // the answer's body short
+	Drop        // closes the connection before the request has any effect
+	Lose        // closes it after the request has had its effect
+	Cut         // sends half of the answer's body
 )
 
 // Server has the buckets "in" and "out". Objects go by names such as "in/scene.tif".
 type Server struct {
 	*httptest.Server
+	requests atomic.Int64
+	decide   atomic.Value // the function given to Inject
 
 	mu       sync.Mutex
 	objects  map[string]object
@@ -36,8 +40,6 @@ type Server struct {
 	uploads  map[string]bool
 	serial   int
 	pageKeys int
-	fault    func(*http.Request) Fault
-	requests int
 }
 
 type object struct {
@@ -48,7 +50,10 @@ type object struct {
 
 // New starts a server whose listings have so many keys in a page.
 func New(pageKeys int) *Server {
-	s := &Server{pageKeys: pageKeys, objects: map[string]object{}, parts: map[string][]byte{}, uploads: map[string]bool{}}
+	s := &Server{
+		pageKeys: pageKeys,
+		objects:  map[string]object{}, parts: map[string][]byte{}, uploads: map[string]bool{},
+	}
 	s.Server = httptest.NewServer(s)
 	return s
 }
@@ -59,17 +64,14 @@ func (s *Server) Env() []string {
 		"AWS_S3_ENDPOINT=" + strings.TrimPrefix(s.URL, "http://"), "AWS_HTTPS=NO", "AWS_VIRTUAL_HOSTING=FALSE",
 		"AWS_ACCESS_KEY_ID=dummy", "AWS_SECRET_ACCESS_KEY=SECRET", "CPL_AWS_EC2_API_ROOT_URL=" + s.URL,
 		"CPL_GS_ENDPOINT=" + s.URL + "/", "GS_ACCESS_KEY_ID=dummy", "GS_SECRET_ACCESS_KEY=SECRET", "CPL_GCE_SKIP=YES",
-		"AZURE_STORAGE_CONNECTION_STRING=DefaultEndpointsProtocol=http;AccountName=dummy;AccountKey=U0VDUkVU;BlobEndpoint=" + s.URL,
+		"AZURE_STORAGE_CONNECTION_STRING=DefaultEndpointsProtocol=http;AccountName=dummy;AccountKey=U0VDUkVU;" +
+			"BlobEndpoint=" + s.URL,
 		"AZURE_NO_SIGN_REQUEST=YES", "CPL_AZURE_VM_API_ROOT_URL=" + s.URL, "GDAL_HTTPS_PROXY=" + s.URL,
 	}
 }
 
 // Inject has each request decided by fault, which may be nil. It is called concurrently, and may wait.
-func (s *Server) Inject(fault func(*http.Request) Fault) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.fault = fault
-}
+func (s *Server) Inject(fault func(*http.Request) Fault) { s.decide.Store(fault) }
 
 // When gives a fault to the requests that match.
 func When(fault Fault, match func(*http.Request) bool) func(*http.Request) Fault {
@@ -82,12 +84,7 @@ func When(fault Fault, match func(*http.Request) bool) func(*http.Request) Fault
 }
 
 // Requests counts those since it was last called.
-func (s *Server) Requests() (count int) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	count, s.requests = s.requests, 0
-	return count
-}
+func (s *Server) Requests() int { return int(s.requests.Swap(0)) }
 
 // Put stores an object.
 func (s *Server) Put(name string, data []byte) {
@@ -130,18 +127,20 @@ func (s *Server) Snapshot() (restore func()) {
 	}
 }
 
-var codes = map[Fault]string{http.StatusBadRequest: "ExpiredToken", http.StatusForbidden: "AccessDenied", http.StatusServiceUnavailable: "SlowDown"}
+var codes = map[Fault]string{
+	http.StatusBadRequest:         "ExpiredToken",
+	http.StatusForbidden:          "AccessDenied",
+	http.StatusServiceUnavailable: "SlowDown",
+}
 
 func (s *Server) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	body := make([]byte, max(0, r.ContentLength))
 	if _, err := io.ReadFull(r.Body, body); err != nil {
 		return
 	}
-	s.mu.Lock()
-	decide, fault := s.fault, Serve
-	s.requests++
-	s.mu.Unlock()
-	if decide != nil {
+	s.requests.Add(1)
+	fault := Serve
+	if decide, _ := s.decide.Load().(func(*http.Request) Fault); decide != nil {
 		fault = decide(r)
 	}
 	var a answer

@@ -32,7 +32,8 @@ func azure(c *client, container string) (dialect, error) {
 			return login(r)
 		},
 		listing: url.Values{"restype": {"container"}, "comp": {"list"}}, pageSize: "maxresults",
-		partSize: c.settings.partSize("VSIAZ_CHUNK_SIZE"), inParts: beginBlocks, whole: http.Header{"X-Ms-Blob-Type": {"BlockBlob"}},
+		partSize: c.settings.partSize("VSIAZ_CHUNK_SIZE"), inParts: beginBlocks,
+		whole:    http.Header{"X-Ms-Blob-Type": {"BlockBlob"}},
 		ifAbsent: http.Header{"If-None-Match": {"*"}}, never: http.Header{"If-Match": {`"0"`}},
 	}, err
 }
@@ -41,12 +42,17 @@ type azureAccount struct{ name, endpoint, token, key, signature string }
 
 // findAzureAccount reads a connection string, or else single options, or else the Azure CLI's file.
 func findAzureAccount(s settings) azureAccount {
-	a := azureAccount{s.get("AZURE_STORAGE_ACCOUNT"), s.get("CPL_AZURE_ENDPOINT"), s.get("AZURE_STORAGE_ACCESS_TOKEN"),
-		s.get("AZURE_STORAGE_ACCESS_KEY"), s.get("AZURE_STORAGE_SAS_TOKEN", "AZURE_SAS")}
+	a := azureAccount{
+		name: s.get("AZURE_STORAGE_ACCOUNT"), endpoint: s.get("CPL_AZURE_ENDPOINT"),
+		token: s.get("AZURE_STORAGE_ACCESS_TOKEN"), key: s.get("AZURE_STORAGE_ACCESS_KEY"),
+		signature: s.get("AZURE_STORAGE_SAS_TOKEN", "AZURE_SAS"),
+	}
 	connection := s.get("AZURE_STORAGE_CONNECTION_STRING")
 	if connection == "" && a.name == "" {
-		cli := iniFile(filepath.Join(cmp.Or(s.get("AZURE_CONFIG_DIR"), filepath.Join(s.get("HOME"), ".azure")), "config"))
-		connection, a.name, a.key = cli("storage", "connection_string"), cli("storage", "account"), cli("storage", "key")
+		folder := cmp.Or(s.get("AZURE_CONFIG_DIR"), filepath.Join(s.get("HOME"), ".azure"))
+		cli := iniFile(filepath.Join(folder, "config"))
+		connection = cli("storage", "connection_string")
+		a.name, a.key = cli("storage", "account"), cli("storage", "key")
 		a.signature = strings.ReplaceAll(cli("storage", "sas_token"), "%%", "%")
 	}
 	scheme, domain := s.scheme("CPL_AZURE_USE_HTTPS"), "core.windows.net"
@@ -56,8 +62,12 @@ func findAzureAccount(s settings) azureAccount {
 			key, value, _ := strings.Cut(strings.TrimSpace(field), "=")
 			fields[key] = value
 		}
-		a = azureAccount{fields["AccountName"], cmp.Or(fields["BlobEndpoint"], a.endpoint), "", fields["AccountKey"], fields["SharedAccessSignature"]}
-		scheme, domain = cmp.Or(fields["DefaultEndpointsProtocol"], "https")+"://", cmp.Or(fields["EndpointSuffix"], domain)
+		a = azureAccount{
+			name: fields["AccountName"], endpoint: cmp.Or(fields["BlobEndpoint"], a.endpoint),
+			key: fields["AccountKey"], signature: fields["SharedAccessSignature"],
+		}
+		scheme = cmp.Or(fields["DefaultEndpointsProtocol"], "https") + "://"
+		domain = cmp.Or(fields["EndpointSuffix"], domain)
 	}
 	if a.endpoint == "" && a.name != "" {
 		a.endpoint = scheme + a.name + ".blob." + domain
@@ -94,7 +104,8 @@ func (a azureAccount) login(c *client) (func(*http.Request) error, error) {
 func azureWorkload(c *client) tokenFunc {
 	s := c.settings
 	file, id := s.get("AZURE_FEDERATED_TOKEN_FILE"), s.get("AZURE_CLIENT_ID")
-	issuer := strings.TrimRight(cmp.Or(s.get("AZURE_AUTHORITY_HOST"), "https://login.microsoftonline.com"), "/") + "/" + s.get("AZURE_TENANT_ID")
+	issuer := strings.TrimRight(cmp.Or(s.get("AZURE_AUTHORITY_HOST"), "https://login.microsoftonline.com"), "/") +
+		"/" + s.get("AZURE_TENANT_ID")
 	return func() (*oauth2.Token, error) {
 		assertion, err := os.ReadFile(file)
 		if err != nil {
@@ -112,7 +123,8 @@ func azureWorkload(c *client) tokenFunc {
 func azureMachine(c *client) (func(*http.Request) error, error) {
 	service := cmp.Or(c.settings.get("CPL_AZURE_VM_API_ROOT_URL"), "http://169.254.169.254")
 	if service == "disabled" {
-		return nil, errors.New("set AZURE_STORAGE_ACCESS_KEY or AZURE_STORAGE_SAS_TOKEN, or AZURE_NO_SIGN_REQUEST=YES for public data")
+		return nil, errors.New("set AZURE_STORAGE_ACCESS_KEY or AZURE_STORAGE_SAS_TOKEN, " +
+			"or AZURE_NO_SIGN_REQUEST=YES for public data")
 	}
 	query := url.Values{"api-version": {"2018-02-01"}, "resource": {"https://storage.azure.com/"}}
 	for _, key := range []string{"object_id", "client_id", "msi_res_id"} {
@@ -120,17 +132,24 @@ func azureMachine(c *client) (func(*http.Request) error, error) {
 			query.Set(key, value)
 		}
 	}
-	return bearer(c.machineToken(service+"/metadata/identity/oauth2/token?"+query.Encode(), http.Header{"Metadata": {"true"}})), nil
+	return bearer(c.machineToken(service+"/metadata/identity/oauth2/token?"+query.Encode(),
+		http.Header{"Metadata": {"true"}})), nil
+}
+
+var azureSignedHeaders = []string{
+	"Content-Encoding", "Content-Language", "Content-Length", "Content-MD5", "Content-Type", "Date",
+	"If-Modified-Since", "If-Match", "If-None-Match", "If-Unmodified-Since", "Range",
 }
 
 func azureSharedKey(account string, key []byte) func(*http.Request) error {
 	return func(r *http.Request) error {
 		lines := []string{r.Method}
-		for _, name := range strings.Fields("Content-Encoding Content-Language Content-Length Content-MD5 Content-Type Date " +
-			"If-Modified-Since If-Match If-None-Match If-Unmodified-Since Range") {
-			if lines = append(lines, r.Header.Get(name)); name == "Content-Length" && r.ContentLength > 0 {
-				lines[len(lines)-1] = strconv.FormatInt(r.ContentLength, 10)
+		for _, name := range azureSignedHeaders {
+			value := r.Header.Get(name)
+			if name == "Content-Length" && r.ContentLength > 0 {
+				value = strconv.FormatInt(r.ContentLength, 10)
 			}
+			lines = append(lines, value)
 		}
 		lines = append(lines, canonical(r.Header, "x-ms-")+"/"+account+r.URL.EscapedPath())
 		query := r.URL.Query()

@@ -77,14 +77,16 @@ func TestAJobsMemoryAgreesWithTheStore(t *testing.T) {
 			"survey": func(*rapid.T) { testkit.Check(session.Survey(ctx, root+start(), 2)) },
 			"stat": func(t *rapid.T) {
 				name := key.Draw(t, "key")
-				if _, err := session.Stat(ctx, root+name); (err == nil) != (s.Objects("in/")[name] != nil) || err != nil && !errors.Is(err, fs.ErrNotExist) {
+				_, err := session.Stat(ctx, root+name)
+				if (err == nil) != (s.Objects("in/")[name] != nil) || err != nil && !errors.Is(err, fs.ErrNotExist) {
 					t.Errorf("%s: %v", name, err)
 				}
 			},
 			"list": func(t *rapid.T) {
 				folder, _ := path.Split(start())
 				session.Forget(root + folder)
-				if got, want := testkit.Must(session.List(ctx, root+folder, true)), slices.Sorted(maps.Keys(s.Objects("in/"+folder))); !slices.Equal(got, want) {
+				got := testkit.Must(session.List(ctx, root+folder, true))
+				if want := slices.Sorted(maps.Keys(s.Objects("in/" + folder))); !slices.Equal(got, want) {
 					t.Errorf("%s: %v, want %v", folder, got, want)
 				}
 			},
@@ -97,12 +99,13 @@ func TestAnotherS3AgreesWithOurs(t *testing.T) {
 	testkit.Check(backend.CreateBucket("own"))
 	serve(t, gofakes3.New(backend).Server().ServeHTTP, "VSIS3_CHUNK_SIZE=1")
 	ctx, session := t.Context(), newSession(t)
-	testkit.Check(session.CheckWrite(ctx, "/vsis3/own/a"))
+	testkit.Check(session.CheckWrite("/vsis3/own/a"))
 	for _, size := range []int{0, 1, 1 << 20, 5<<19 + 1} {
 		name, data := fmt.Sprint("/vsis3/own/", size, "/", awkward), noise(size)
 		receipt := testkit.Must(session.Put(ctx, upload(name, data)))
 		f := testkit.Must(session.Open(ctx, name))
-		if got := testkit.Must(io.ReadAll(io.NewSectionReader(f, 0, 1<<30))); !bytes.Equal(got, data) || !testkit.Must(receipt.Holds(ctx)) {
+		got := testkit.Must(io.ReadAll(io.NewSectionReader(f, 0, 1<<30)))
+		if !bytes.Equal(got, data) || !testkit.Must(receipt.Holds(ctx)) {
 			t.Errorf("%d bytes came back as %d, or as another object", size, len(got))
 		}
 		f.Close()
@@ -145,7 +148,8 @@ func TestBlocksGoToTheScratchFolderOnceAJobHasOne(t *testing.T) {
 	if got := testkit.Must(io.ReadAll(io.NewSectionReader(f, 0, f.Size()))); !bytes.Equal(got, data) {
 		t.Error("the object was misread")
 	}
-	if got := testkit.Must(os.Readlink(f.session.cache.blocks[blockID{f.source, 2}].file.Path())); filepath.Dir(got) != folder {
+	got := testkit.Must(os.Readlink(f.session.cache.blocks[blockID{f.source, 2}].file.Path()))
+	if filepath.Dir(got) != folder {
 		t.Errorf("a later block is in %s", got)
 	}
 }
@@ -158,7 +162,8 @@ func TestALongObjectIsReadAheadInBoundedSpace(t *testing.T) {
 	serve(t, func(w http.ResponseWriter, r *http.Request) {
 		var first, last int64
 		if _, err := fmt.Sscanf(r.Header.Get("Range"), "bytes=%d-%d", &first, &last); err != nil {
-			_, _ = fmt.Fprintf(w, "<ListBucketResult><Contents><Key>a</Key><Size>%d</Size></Contents></ListBucketResult>", size)
+			_, _ = fmt.Fprintf(w,
+				"<ListBucketResult><Contents><Key>a</Key><Size>%d</Size></Contents></ListBucketResult>", size)
 			return
 		}
 		// From here on the store answers only once many ranges are asked for together.
@@ -175,7 +180,8 @@ func TestALongObjectIsReadAheadInBoundedSpace(t *testing.T) {
 	f := testkit.Must(newSession(t).Open(t.Context(), "/vsis3/in/a"))
 	defer f.Close()
 	for block, b := int64(0), make([]byte, 1); block < size/blockSize; block++ {
-		if testkit.Must(f.ReadAt(b, block*blockSize+blockSize/2)); b[0] != byte(block%251) {
+		testkit.Must(f.ReadAt(b, block*blockSize+blockSize/2))
+		if b[0] != byte(block%251) {
 			t.Fatalf("block %d holds %d", block, b[0])
 		}
 	}
@@ -197,14 +203,20 @@ func TestAnObjectThatChangesWhileItIsReadFails(t *testing.T) {
 }
 
 func TestAFailedUploadLeavesNothing(t *testing.T) {
-	s, own := newServer(t, 1000, "VSIS3_CHUNK_SIZE=0.01", "VSIGS_CHUNK_SIZE=0.01", "VSIAZ_CHUNK_SIZE=0.01"), errors.New("own")
+	s := newServer(t, 1000, "VSIS3_CHUNK_SIZE=0.01", "VSIGS_CHUNK_SIZE=0.01", "VSIAZ_CHUNK_SIZE=0.01")
+	own := errors.New("own")
 	for _, prefix := range Prefixes {
-		u := Upload{Name: prefix + "out/a", Write: func(w io.Writer) error { testkit.Must(w.Write(noise(50_000))); return own }}
-		if _, err := newSession(t).Put(t.Context(), u); !errors.Is(err, own) || len(s.Objects("out/"))+s.Unfinished() > 0 {
+		u := Upload{Name: prefix + "out/a", Write: func(w io.Writer) error {
+			testkit.Must(w.Write(noise(50_000)))
+			return own
+		}}
+		_, err := newSession(t).Put(t.Context(), u)
+		if !errors.Is(err, own) || len(s.Objects("out/"))+s.Unfinished() > 0 {
 			t.Errorf("%s: %v left %d objects and %d uploads", prefix, err, len(s.Objects("out/")), s.Unfinished())
 		}
 		s.Put("out/b", []byte("first"))
-		if _, err := newSession(t).Put(t.Context(), upload(prefix+"out/b", noise(50_000))); !errors.Is(err, fs.ErrExist) || s.Unfinished() > 0 {
+		_, err = newSession(t).Put(t.Context(), upload(prefix+"out/b", noise(50_000)))
+		if !errors.Is(err, fs.ErrExist) || s.Unfinished() > 0 {
 			t.Errorf("%s: a second write in parts gave %v", prefix, err)
 		}
 		testkit.Check(newSession(t).Delete(t.Context(), prefix+"out/b"))
@@ -213,9 +225,12 @@ func TestAFailedUploadLeavesNothing(t *testing.T) {
 
 func TestAStoreWithoutConditionsIsLookedAtFirst(t *testing.T) {
 	s := newServer(t, 1000)
-	s.Inject(buckettest.When(http.StatusNotImplemented, func(r *http.Request) bool { return r.Header.Get("If-None-Match") != "" }))
+	s.Inject(buckettest.When(http.StatusNotImplemented, func(r *http.Request) bool {
+		return r.Header.Get("If-None-Match") != ""
+	}))
 	testkit.Must(newSession(t).Put(t.Context(), upload("/vsis3/out/a", []byte("first"))))
-	if _, err := newSession(t).Put(t.Context(), upload("/vsis3/out/a", []byte("other"))); !errors.Is(err, fs.ErrExist) || string(s.Objects("out/")["a"]) != "first" {
+	_, err := newSession(t).Put(t.Context(), upload("/vsis3/out/a", []byte("other")))
+	if !errors.Is(err, fs.ErrExist) || string(s.Objects("out/")["a"]) != "first" {
 		t.Errorf("a second write gave %v", err)
 	}
 }
@@ -234,8 +249,12 @@ func TestABucketInAnotherRegionIsFollowed(t *testing.T) {
 func TestOnlyAWholeListingEndsAFolder(t *testing.T) {
 	var answer string
 	serve(t, func(w http.ResponseWriter, _ *http.Request) { _, _ = io.WriteString(w, answer) })
-	for _, answer = range []string{"", "<html><body>Sign in</body></html>", "<ListBucketResult><Contents>", "<Error><Code>InternalError</Code></Error>",
-		"<ListBucketResult><IsTruncated>true</IsTruncated></ListBucketResult>", "<EnumerationResults><NextMarker>same</NextMarker></EnumerationResults>"} {
+	for _, answer = range []string{
+		"", "<html><body>Sign in</body></html>", "<ListBucketResult><Contents>",
+		"<Error><Code>InternalError</Code></Error>",
+		"<ListBucketResult><IsTruncated>true</IsTruncated></ListBucketResult>",
+		"<EnumerationResults><NextMarker>same</NextMarker></EnumerationResults>",
+	} {
 		if _, err := newSession(t).List(t.Context(), "/vsis3/in", true); !errors.As(err, new(*Error)) {
 			t.Errorf("%q gave %v", answer, err)
 		}
@@ -243,8 +262,10 @@ func TestOnlyAWholeListingEndsAFolder(t *testing.T) {
 }
 
 func TestAStalledStoreTimesOut(t *testing.T) {
-	serve(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() }, "GDAL_HTTP_LOW_SPEED_TIME=0.01", "GDAL_HTTP_MAX_RETRY=0")
-	if _, err := newSession(t).Stat(t.Context(), "/vsis3/in/a"); err == nil || !strings.Contains(err.Error(), "timeout") {
+	serve(t, func(_ http.ResponseWriter, r *http.Request) { <-r.Context().Done() },
+		"GDAL_HTTP_LOW_SPEED_TIME=0.01", "GDAL_HTTP_MAX_RETRY=0")
+	_, err := newSession(t).Stat(t.Context(), "/vsis3/in/a")
+	if err == nil || !strings.Contains(err.Error(), "timeout") {
 		t.Errorf("the look-up gave %v", err)
 	}
 }
@@ -259,15 +280,20 @@ func TestCertificatesAndProxiesFollowGDALsOptions(t *testing.T) {
 	secure.Config.ErrorLog = log.New(io.Discard, "", 0)
 	secure.StartTLS()
 	defer secure.Close()
-	testkit.Check(os.WriteFile(bundle, pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: secure.Certificate().Raw}), 0o600))
-	for setting, trusted := range map[string]bool{"GDAL_HTTP_UNSAFESSL=NO": false, "GDAL_HTTP_UNSAFESSL=YES": true, "GDAL_CURL_CA_BUNDLE=" + bundle: true} {
+	certificate := &pem.Block{Type: "CERTIFICATE", Bytes: secure.Certificate().Raw}
+	testkit.Check(os.WriteFile(bundle, pem.EncodeToMemory(certificate), 0o600))
+	for setting, trusted := range map[string]bool{
+		"GDAL_HTTP_UNSAFESSL=NO": false, "GDAL_HTTP_UNSAFESSL=YES": true, "GDAL_CURL_CA_BUNDLE=" + bundle: true,
+	} {
 		serve(t, listing, "AWS_S3_ENDPOINT="+secure.URL, "GDAL_HTTPS_PROXY=", setting)
 		if _, err := newSession(t).List(t.Context(), "/vsis3/in", true); (err == nil) != trusted {
 			t.Errorf("%s gave %v", setting, err)
 		}
 	}
-	serve(t, listing, "AWS_S3_ENDPOINT=localhost", "AWS_VIRTUAL_HOSTING=YES", "GDAL_HTTP_PROXY=$URL", "GDAL_HTTP_PROXYUSERPWD=a:b")
-	if testkit.Must(newSession(t).List(t.Context(), "/vsis3/in", true)); asked != "http://in.localhost/?max-keys=1000 Basic YTpi" {
+	serve(t, listing, "AWS_S3_ENDPOINT=localhost", "AWS_VIRTUAL_HOSTING=YES",
+		"GDAL_HTTP_PROXY=$URL", "GDAL_HTTP_PROXYUSERPWD=a:b")
+	testkit.Must(newSession(t).List(t.Context(), "/vsis3/in", true))
+	if asked != "http://in.localhost/?max-keys=1000 Basic YTpi" {
 		t.Errorf("the proxy was asked for %q", asked)
 	}
 }

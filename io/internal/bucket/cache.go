@@ -3,6 +3,7 @@ package bucket
 import (
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"tilerun/internal/scratch"
 )
@@ -40,57 +41,46 @@ type block struct {
 	ready chan struct{}
 	err   error
 
-	users  int // the fetch, and readers
-	used   int // when last
-	wanted bool
+	users  atomic.Int32 // the fetch and the reads that are under way
+	used   int          // the cache's clock at its last use
+	wanted bool         // by a reader, and not only fetched ahead
 }
 
 // open returns the one source for all readers of an object.
 func (c *cache) open(o object, e Entry) *source {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.sources == nil {
-		c.sources, c.blocks, c.files = map[version]*source{}, map[blockID]*block{}, map[string]*scratch.File{}
-	}
 	v := version{o.name(), e.Size, e.ETag}
 	if c.sources[v] == nil {
 		c.sources[v] = &source{object: o, version: v}
 	}
-	c.sources[v].readers++
+	c.sources[v].readers.Add(1)
 	return c.sources[v]
 }
 
-func (c *cache) release(s *source) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	s.readers--
-}
-
-// take returns a block, which may still be on its way. It stays in its slot until it is given back.
-func (c *cache) take(s *Session, id blockID) (b *block, err error) {
+// take returns a block, which may still be on its way. It stays in its slot until the caller counts itself out of
+// its users.
+func (c *cache) take(s *Session, id blockID) (*block, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	folder := s.scratchFolder()
-	if c.file = c.files[folder]; c.file == nil {
-		if c.file, err = scratch.New(folder); err != nil {
+	if c.files[folder] == nil {
+		file, err := scratch.New(folder)
+		if err != nil {
 			return nil, err
 		}
-		c.files[folder] = c.file
+		c.files[folder] = file
 	}
-	if b = c.blocks[id]; b == nil {
+	c.file = c.files[folder]
+	b := c.blocks[id]
+	if b == nil {
 		b = c.fetch(s, id, c.vacancy(true))
 	}
 	c.clock++
-	b.users, b.used = b.users+1, c.clock
-	b.wanted = true
+	b.users.Add(1)
+	b.used, b.wanted = c.clock, true
 	c.readAhead(s, id)
 	return b, nil
-}
-
-func (c *cache) giveBack(b *block) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	b.users--
 }
 
 // readAhead fetches further ahead the more blocks lie just behind, as Linux does. So it follows any
@@ -116,16 +106,18 @@ func (c *cache) readAhead(s *Session, id blockID) {
 	}
 }
 
-// vacancy returns a slot to fill. Unless the need is urgent, it is -1 rather than that of a block which awaits its reader.
+// vacancy returns a slot to fill. Only an urgent need takes the slot of a block that was fetched ahead and has not
+// been read yet. Any other gets -1 when no other slot is left.
 func (c *cache) vacancy(urgent bool) int {
 	var oldest *block
 	for _, b := range c.slots {
-		if b.users == 0 && (urgent || b.wanted || b.readers == 0) && (oldest == nil || b.used < oldest.used) {
+		free := b.users.Load() == 0 && (urgent || b.wanted || b.readers.Load() == 0)
+		if free && (oldest == nil || b.used < oldest.used) {
 			oldest = b
 		}
 	}
 	switch n := len(c.slots); {
-	case oldest != nil && (n >= mostSlots || n >= spareSlots && oldest.readers == 0):
+	case oldest != nil && (n >= mostSlots || n >= spareSlots && oldest.readers.Load() == 0):
 		if c.blocks[oldest.blockID] == oldest {
 			delete(c.blocks, oldest.blockID)
 		}
@@ -138,7 +130,8 @@ func (c *cache) vacancy(urgent bool) int {
 }
 
 func (c *cache) fetch(s *Session, id blockID, slot int) *block {
-	b := &block{blockID: id, file: c.file, slot: int64(slot), ready: make(chan struct{}), users: 1, used: c.clock}
+	b := &block{blockID: id, file: c.file, slot: int64(slot), ready: make(chan struct{}), used: c.clock}
+	b.users.Add(1)
 	c.slots[slot], c.blocks[id] = b, b
 	c.ahead++
 	c.fetches.Go(func() {
@@ -150,17 +143,10 @@ func (c *cache) fetch(s *Session, id blockID, slot int) *block {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		c.ahead--
-		if b.users--; b.err != nil {
+		b.users.Add(-1)
+		if b.err != nil {
 			delete(c.blocks, id)
 		}
 	})
 	return b
-}
-
-// close waits for the fetches, which the session has cancelled.
-func (c *cache) close() {
-	c.fetches.Wait()
-	for _, file := range c.files {
-		file.Close()
-	}
 }

@@ -40,13 +40,13 @@ type dialect struct {
 	// follow takes a refusal that points elsewhere, and reports whether it did. It may be nil.
 	follow func(*Error) bool
 
-	// listing is what a request for a listing adds to its query, and pageSize its word for the number of keys.
-	listing  url.Values
-	pageSize string
-	// whole is added to an upload in one piece, ifAbsent to a write that must not replace, and never to one that must fail.
-	whole, ifAbsent, never http.Header
-	partSize               int64
-	inParts                func(context.Context, object) (assembly, error)
+	listing  url.Values  // is added to the query of a listing
+	pageSize string      // is that query's word for the number of keys
+	whole    http.Header // is added to an upload in one piece
+	ifAbsent http.Header // is added to a write that must not replace an object
+	never    http.Header // is a condition that no object meets
+	partSize int64
+	inParts  func(context.Context, object) (assembly, error)
 }
 
 var clients = struct {
@@ -132,19 +132,18 @@ type request struct {
 	body   *io.SectionReader
 }
 
-// send repeats a request until use, which may be nil, has had a whole answer.
-// An error of use's own ends it at once, unless that is a passing *Error.
+// send makes a request, and gives a successful answer to use, which may be nil.
+// It tries again after an *Error that is Passing, whether that comes from the store or from use.
 func (o object) send(ctx context.Context, r request, use func(*http.Response) error) error {
 	return Retry(ctx, o.name(), func() (bool, error) {
 		err := o.attempt(ctx, r, use)
-		if e, ok := errors.AsType[*Error](err); ok && o.follow != nil && o.follow(e) {
+		if o.follow != nil && o.follow(asError(err)) {
 			err = o.attempt(ctx, r, use)
 		}
 		if err != nil && ctx.Err() != nil {
 			return false, ctx.Err()
 		}
-		e, ok := errors.AsType[*Error](err)
-		return ok && e.Passing(), err
+		return asError(err).Passing(), err
 	})
 }
 
@@ -196,7 +195,7 @@ func encode(query url.Values) string {
 	return strings.TrimSuffix(strings.ReplaceAll(text+"&", "=&", "&"), "&")
 }
 
-// fragile tells a connection's errors from those of whoever reads it.
+// fragile makes a failure to read a body an *Error, which is retried, unlike a failure to store what was read.
 type fragile struct{ io.ReadCloser }
 
 func (f fragile) Read(b []byte) (int, error) {
@@ -214,7 +213,8 @@ func decode(r *http.Response, into any) error {
 		return err
 	}
 	// S3 can fail after it has said 200.
-	if failure := (&Error{Status: http.StatusInternalServerError}); xml.Unmarshal(text, failure) == nil && failure.Code != "" {
+	failure := &Error{Status: http.StatusInternalServerError}
+	if xml.Unmarshal(text, failure) == nil && failure.Code != "" {
 		return failure
 	}
 	if err := xml.Unmarshal(text, into); err != nil {

@@ -20,8 +20,8 @@ type Error struct {
 	Region  string // where S3 says that the bucket is
 
 	cause  error
-	final  bool // although it has no status
-	hidden bool
+	final  bool // not worth a retry, although it has no status
+	hidden bool // see Hidden
 }
 
 func (e *Error) Error() string {
@@ -82,17 +82,17 @@ func (e *Error) Passing() bool {
 	return e.Status >= 500 || e.Code == "RequestTimeout" || e.Code == "ConditionalRequestConflict"
 }
 
-// answered reports whether err is a refusal with one of the statuses.
-func answered(err error, statuses ...int) bool {
-	e, ok := errors.AsType[*Error](err)
-	return ok && slices.Contains(statuses, e.Status)
+// asError returns the *Error within err, or else one that has no status or code, and is not worth a retry.
+func asError(err error) *Error {
+	e, _ := errors.AsType[*Error](err)
+	return cmp.Or(e, &Error{final: true})
 }
 
+// answered reports whether err is a refusal with one of the statuses.
+func answered(err error, statuses ...int) bool { return slices.Contains(statuses, asError(err).Status) }
+
 // coded reports whether err is a refusal with one of the store's own codes.
-func coded(err error, codes ...string) bool {
-	e, ok := errors.AsType[*Error](err)
-	return ok && slices.Contains(codes, e.Code)
-}
+func coded(err error, codes ...string) bool { return slices.Contains(codes, asError(err).Code) }
 
 func denied(err error) bool { return answered(err, http.StatusUnauthorized, http.StatusForbidden) }
 
@@ -103,7 +103,4 @@ func absent(err error) bool {
 
 // Hidden reports whether a look-up failed in a folder that may not be listed.
 // A store answers so for every name that is missing there, however good the login.
-func Hidden(err error) bool {
-	e, ok := errors.AsType[*Error](err)
-	return ok && e.hidden
-}
+func Hidden(err error) bool { return asError(err).hidden }

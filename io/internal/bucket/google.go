@@ -34,7 +34,8 @@ func google(c *client, bucket string) (dialect, error) {
 		},
 		// Google refuses conditions on an upload in parts.
 		pageSize: "max-keys", partSize: s.partSize("VSIGS_CHUNK_SIZE"), inParts: beginMultipart(false),
-		ifAbsent: http.Header{"X-Goog-If-Generation-Match": {"0"}}, never: http.Header{"X-Goog-If-Generation-Match": {"1"}},
+		ifAbsent: http.Header{"X-Goog-If-Generation-Match": {"0"}},
+		never:    http.Header{"X-Goog-If-Generation-Match": {"1"}},
 	}, err
 }
 
@@ -53,7 +54,8 @@ func googleLogin(c *client) (func(*http.Request) error, error) {
 	s := c.settings
 	headers, _ := c.headers() // a fault shows in the first request
 	boto := iniFile(cmp.Or(s.get("CPL_GS_CREDENTIALS_FILE"), filepath.Join(s.get("HOME"), ".boto")))
-	account := googleAccount{Email: s.get("GS_OAUTH2_CLIENT_EMAIL"), Client: s.get("GS_OAUTH2_CLIENT_ID"), Secret: s.get("GS_OAUTH2_CLIENT_SECRET")}
+	account := googleAccount{Email: s.get("GS_OAUTH2_CLIENT_EMAIL"),
+		Client: s.get("GS_OAUTH2_CLIENT_ID"), Secret: s.get("GS_OAUTH2_CLIENT_SECRET")}
 	switch {
 	case s.flag("GS_NO_SIGN_REQUEST", false):
 		return unsigned, nil
@@ -72,24 +74,28 @@ func googleLogin(c *client) (func(*http.Request) error, error) {
 		account.Key = strings.ReplaceAll(s.get("GS_OAUTH2_PRIVATE_KEY"), `\n`, "\n")
 	case s.get("GS_OAUTH2_PRIVATE_KEY_FILE") != "":
 		text, err := os.ReadFile(s.get("GS_OAUTH2_PRIVATE_KEY_FILE"))
-		if account.Key = string(text); err != nil {
+		account.Key = string(text)
+		if err != nil {
 			return nil, fmt.Errorf("GS_OAUTH2_PRIVATE_KEY_FILE: %w", err)
 		}
 	case boto("Credentials", "gs_oauth2_refresh_token") != "":
 		account = googleAccount{Refresh: boto("Credentials", "gs_oauth2_refresh_token"),
-			Client: cmp.Or(account.Client, boto("OAuth2", "client_id")), Secret: cmp.Or(account.Secret, boto("OAuth2", "client_secret"))}
+			Client: cmp.Or(account.Client, boto("OAuth2", "client_id")),
+			Secret: cmp.Or(account.Secret, boto("OAuth2", "client_secret"))}
 	case boto("Credentials", "gs_secret_access_key") != "":
 		return googleHMAC(boto("Credentials", "gs_access_key_id"), boto("Credentials", "gs_secret_access_key")), nil
 	case onGoogleCloud(s):
 		const service = "http://metadata.google.internal/computeMetadata/v1/instance/service-accounts/default/token"
-		return bearer(c.machineToken(cmp.Or(s.get("CPL_GCE_CREDENTIALS_URL"), service), http.Header{"Metadata-Flavor": {"Google"}})), nil
+		return bearer(c.machineToken(cmp.Or(s.get("CPL_GCE_CREDENTIALS_URL"), service),
+			http.Header{"Metadata-Flavor": {"Google"}})), nil
 	}
 	return account.login(c)
 }
 
 func onGoogleCloud(s settings) bool {
-	return !s.flag("CPL_GCE_SKIP", false) && (s.flag("CPL_MACHINE_IS_GCE", false) || !s.flag("CPL_GCE_CHECK_LOCAL_FILES", true) ||
-		s.get("CLOUD_RUN_JOB") != "" || machineIs("/sys/class/dmi/id/product_name", "google compute engine"))
+	return !s.flag("CPL_GCE_SKIP", false) &&
+		(s.flag("CPL_MACHINE_IS_GCE", false) || !s.flag("CPL_GCE_CHECK_LOCAL_FILES", true) ||
+			s.get("CLOUD_RUN_JOB") != "" || machineIs("/sys/class/dmi/id/product_name", "google compute engine"))
 }
 
 func (a googleAccount) login(c *client) (func(*http.Request) error, error) {
@@ -97,12 +103,14 @@ func (a googleAccount) login(c *client) (func(*http.Request) error, error) {
 	s := c.settings
 	switch {
 	case a.Key != "":
-		service := jwt.Config{Email: a.Email, PrivateKey: []byte(a.Key), Scopes: []string{cmp.Or(s.get("GS_OAUTH2_SCOPE"), scope)},
+		service := jwt.Config{Email: a.Email, PrivateKey: []byte(a.Key),
+			Scopes:   []string{cmp.Or(s.get("GS_OAUTH2_SCOPE"), scope)},
 			TokenURL: cmp.Or(s.get("GO2A_AUD"), a.Issuer, issuer)}
 		return bearer(service.TokenSource(c.oauth())), nil
 	case a.Refresh != "" && a.Client != "":
 		user := oauth2.Config{ClientID: a.Client, ClientSecret: a.Secret,
-			Endpoint: oauth2.Endpoint{TokenURL: cmp.Or(s.get("GOA2_AUTH_URL_TOKEN"), a.Issuer, issuer), AuthStyle: oauth2.AuthStyleInParams}}
+			Endpoint: oauth2.Endpoint{TokenURL: cmp.Or(s.get("GOA2_AUTH_URL_TOKEN"), a.Issuer, issuer),
+				AuthStyle: oauth2.AuthStyleInParams}}
 		return bearer(user.TokenSource(c.oauth(), &oauth2.Token{RefreshToken: a.Refresh})), nil
 	case a.Refresh != "":
 		return bearer(tokenFunc(func() (*oauth2.Token, error) {
@@ -125,7 +133,8 @@ func googleHMAC(id, secret string) func(*http.Request) error {
 			resource += "?uploads"
 		}
 		mac := hmac.New(sha1.New, []byte(secret))
-		mac.Write([]byte(strings.Join([]string{r.Method, r.Header.Get("Content-MD5"), r.Header.Get("Content-Type"), r.Header.Get("Date"),
+		mac.Write([]byte(strings.Join([]string{r.Method, r.Header.Get("Content-MD5"),
+			r.Header.Get("Content-Type"), r.Header.Get("Date"),
 			canonical(r.Header, "x-goog-") + resource}, "\n")))
 		r.Header.Set("Authorization", "GOOG1 "+id+":"+base64.StdEncoding.EncodeToString(mac.Sum(nil)))
 		return nil

@@ -96,10 +96,11 @@ func (o object) list(ctx context.Context, deep bool, pages int) (entries []Entry
 		var p page
 		err := object{o.client, o.root, ""}.send(ctx, request{query: query}, func(r *http.Response) error {
 			p = page{}
-			if err := decode(r, &p); err != nil || p.XMLName.Local == "ListBucketResult" || p.XMLName.Local == "EnumerationResults" {
-				return err
+			err := decode(r, &p)
+			if err == nil && p.XMLName.Local != "ListBucketResult" && p.XMLName.Local != "EnumerationResults" {
+				return garbled(errors.New("it is not a listing")) // a proxy's page would pass for an empty one
 			}
-			return garbled(errors.New("it is not a listing")) // a proxy's page would pass for an empty one
+			return err
 		})
 		if err != nil && !coded(err, "NoSuchKey") { // some stores' word for an empty listing
 			return nil, false, err
@@ -109,7 +110,8 @@ func (o object) list(ctx context.Context, deep bool, pages int) (entries []Entry
 		if p.IsTruncated && len(entries) > 0 {
 			next = cmp.Or(next, entries[len(entries)-1].Key)
 		}
-		if whole = next == "" && !p.IsTruncated; !whole && next == query.Get("marker") {
+		whole = next == "" && !p.IsTruncated
+		if !whole && next == query.Get("marker") {
 			return nil, false, garbled(errors.New("its listing does not advance"))
 		}
 		query.Set("marker", next)

@@ -31,15 +31,20 @@ import (
 func configure(t *testing.T, server string, settings ...string) {
 	for _, setting := range os.Environ() {
 		key, _, _ := strings.Cut(setting, "=")
-		if vendor, _, _ := strings.Cut(key, "_"); strings.Contains(" AWS AZURE GS GOOGLE CLOUD CPL GDAL ", " "+vendor+" ") {
+		vendor, _, _ := strings.Cut(key, "_")
+		if strings.Contains(" AWS AZURE GS GOOGLE CLOUD CPL GDAL ", " "+vendor+" ") {
 			t.Setenv(key, "")
 		}
 	}
-	for _, setting := range append([]string{"HOME=" + t.TempDir(), "GDAL_HTTP_RETRY_DELAY=0.0001", "AWS_MAX_ATTEMPTS=1",
-		"AWS_S3_ENDPOINT=" + strings.TrimPrefix(server, "http://"), "AWS_HTTPS=NO", "AWS_VIRTUAL_HOSTING=NO", "CPL_AWS_EC2_API_ROOT_URL=$URL",
-		"GDAL_HTTPS_PROXY=$URL", "AWS_ENDPOINT_URL_SSO=$URL", "AWS_ENDPOINT_URL_SSO_OIDC=$URL", "AWS_STS_ENDPOINT=$URL", "CPL_AWS_STS_ROOT_URL=$URL",
-		"CPL_GS_ENDPOINT=$URL/", "CPL_GCE_CREDENTIALS_URL=$URL/google", "GO2A_AUD=$URL/google", "GOA2_AUTH_URL_TOKEN=$URL/google",
-		"CPL_AZURE_ENDPOINT=$URL", "CPL_AZURE_VM_API_ROOT_URL=$URL", "AZURE_AUTHORITY_HOST=$URL/"}, settings...) {
+	for _, setting := range append([]string{
+		"HOME=" + t.TempDir(), "GDAL_HTTP_RETRY_DELAY=0.0001", "GDAL_HTTPS_PROXY=$URL",
+		"AWS_S3_ENDPOINT=" + strings.TrimPrefix(server, "http://"), "AWS_HTTPS=NO", "AWS_VIRTUAL_HOSTING=NO",
+		"AWS_MAX_ATTEMPTS=1", "CPL_AWS_EC2_API_ROOT_URL=$URL", "AWS_STS_ENDPOINT=$URL", "CPL_AWS_STS_ROOT_URL=$URL",
+		"AWS_ENDPOINT_URL_SSO=$URL", "AWS_ENDPOINT_URL_SSO_OIDC=$URL",
+		"CPL_GS_ENDPOINT=$URL/", "CPL_GCE_CREDENTIALS_URL=$URL/google",
+		"GO2A_AUD=$URL/google", "GOA2_AUTH_URL_TOKEN=$URL/google",
+		"CPL_AZURE_ENDPOINT=$URL", "CPL_AZURE_VM_API_ROOT_URL=$URL", "AZURE_AUTHORITY_HOST=$URL/",
+	}, settings...) {
 		key, value, _ := strings.Cut(strings.ReplaceAll(setting, "$URL", server), "=")
 		t.Setenv(key, value)
 	}
@@ -50,13 +55,15 @@ func configure(t *testing.T, server string, settings ...string) {
 
 // issuer hands out logins that are named after the service that was asked, and notes how the store was asked.
 func issuer(t *testing.T, seen *string) string {
-	const keys = `{"Code":"Success","AccessKeyId":%q,"SecretAccessKey":"s","Token":"t","Expiration":"2999-01-01T00:00:00Z"}`
+	const keys = `{"Code":"Success","AccessKeyId":%q,"SecretAccessKey":"s","Token":"t",` +
+		`"Expiration":"2999-01-01T00:00:00Z"}`
 	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		say := func(format string, values ...any) { _, _ = fmt.Fprintf(w, format, values...) }
 		w.Header().Set("Content-Type", "application/json")
 		switch path := r.URL.Path; {
 		case strings.HasPrefix(path, "/in"):
-			*seen = fmt.Sprint(r.Header.Get("Authorization"), " ", r.URL.RawQuery, " ", r.Header["X-Amz-Request-Payer"], r.Header["X-Goog-User-Project"])
+			*seen = fmt.Sprint(r.Header.Get("Authorization"), " ", r.URL.RawQuery, " ",
+				r.Header["X-Amz-Request-Payer"], r.Header["X-Goog-User-Project"])
 			say("<ListBucketResult/>")
 		case path == "/latest/api/token":
 			w.Header().Set("X-Aws-Ec2-Metadata-Token-Ttl-Seconds", "60")
@@ -67,13 +74,17 @@ func issuer(t *testing.T, seen *string) string {
 		case path == "/pod":
 			say(keys, "pod-"+r.Header.Get("Authorization"))
 		case path == "/federation/credentials":
-			say(`{"roleCredentials":{"accessKeyId":"sso-%s","secretAccessKey":"s","sessionToken":"t","expiration":32503680000000}}`, r.Header.Get("X-Amz-Sso_bearer_token"))
+			say(`{"roleCredentials":{"accessKeyId":"sso-%s","secretAccessKey":"s",`+
+				`"sessionToken":"t","expiration":32503680000000}}`, r.Header.Get("X-Amz-Sso_bearer_token"))
 		case r.FormValue("Action") != "":
-			say("<%[1]sResponse><%[1]sResult><Credentials><AccessKeyId>%[1]s</AccessKeyId><SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken>"+
-				"<Expiration>2999-01-01T00:00:00Z</Expiration></Credentials></%[1]sResult></%[1]sResponse>", r.FormValue("Action"))
+			say("<%[1]sResponse><%[1]sResult><Credentials><AccessKeyId>%[1]s</AccessKeyId>"+
+				"<SecretAccessKey>s</SecretAccessKey><SessionToken>t</SessionToken>"+
+				"<Expiration>2999-01-01T00:00:00Z</Expiration></Credentials></%[1]sResult></%[1]sResponse>",
+				r.FormValue("Action"))
 		default:
-			say(`{"access_token":"%s","expires_in":3600}`, strings.Join(strings.Fields(strings.Join([]string{path, r.FormValue("grant_type"),
-				r.FormValue("refresh_token"), r.FormValue("client_id"), r.FormValue("client_assertion")}, " ")), ","))
+			asked := fmt.Sprintln(path, r.FormValue("grant_type"), r.FormValue("refresh_token"),
+				r.FormValue("client_id"), r.FormValue("client_assertion"))
+			say(`{"access_token":"%s","expires_in":3600}`, strings.Join(strings.Fields(asked), ","))
 		}
 	}))
 	t.Cleanup(server.Close)
@@ -88,52 +99,64 @@ func TestEachLoginReachesTheStore(t *testing.T) {
 		testkit.Check(os.WriteFile(filepath.Join(dir, name), []byte(text), 0o600))
 		return filepath.Join(dir, name)
 	}
-	key := string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: testkit.Must(x509.MarshalPKCS8PrivateKey(testkit.Must(rsa.GenerateKey(rand.Reader, 1024))))}))
+	private := testkit.Must(x509.MarshalPKCS8PrivateKey(testkit.Must(rsa.GenerateKey(rand.Reader, 1024))))
+	key := string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: private}))
 	token := file("token", "JWT")
-	profiles := "AWS_CONFIG_FILE=" + file("aws", "[profile own]\nregion=eu-west-3\n[profile role]\nrole_arn=arn:aws:iam::1:role/r\nsource_profile=own\n"+
+	profiles := "AWS_CONFIG_FILE=" + file("aws", "[profile own]\nregion=eu-west-3\n"+
+		"[profile role]\nrole_arn=arn:aws:iam::1:role/r\nsource_profile=own\n"+
 		"[profile sso]\nsso_start_url=start\nsso_region=eu-west-1\nsso_account_id=1\nsso_role_name=r\n")
-	secrets := "CPL_AWS_CREDENTIALS_FILE=" + file("secrets", "[own]\naws_access_key_id=filed\naws_secret_access_key=s\n")
-	file(fmt.Sprintf(".aws/sso/cache/%x.json", sha1.Sum([]byte("start"))), `{"accessToken":"cached","expiresAt":"2999-01-01T00:00:00Z"}`)
+	secrets := "CPL_AWS_CREDENTIALS_FILE=" + file("secrets",
+		"[own]\naws_access_key_id=filed\naws_secret_access_key=s\n")
+	file(fmt.Sprintf(".aws/sso/cache/%x.json", sha1.Sum([]byte("start"))),
+		`{"accessToken":"cached","expiresAt":"2999-01-01T00:00:00Z"}`)
 	file("config", "[storage]\naccount=cli\nsas_token=sig=a%%3D\n")
 	const account = "AZURE_STORAGE_ACCOUNT=own"
 
-	for _, c := range []struct {
-		store, want string
-		settings    []string
-	}{
-		{"s3", `Credential=plain/\d+/eu-north-1/s3.*\[requester\]`, []string{"AWS_ACCESS_KEY_ID=plain", "AWS_SECRET_ACCESS_KEY=s", "AWS_REGION=eu-north-1", "AWS_REQUEST_PAYER=requester"}},
-		{"s3", `^ `, []string{"AWS_NO_SIGN_REQUEST=YES", "AWS_SECRET_ACCESS_KEY=s"}},
-		{"s3", `Credential=filed/\d+/eu-west-3`, []string{profiles, secrets, "AWS_DEFAULT_PROFILE=own"}},
-		{"s3", `Credential=AssumeRole/`, []string{profiles, secrets, "AWS_PROFILE=role"}},
-		{"s3", `Credential=sso-cached/`, []string{profiles, "AWS_PROFILE=sso", "HOME=" + dir}},
-		{"s3", `Credential=AssumeRoleWithWebIdentity/`, []string{"AWS_ROLE_ARN=arn:aws:iam::1:role/r", "AWS_WEB_IDENTITY_TOKEN_FILE=" + token}},
-		{"s3", `Credential=pod-JWT/`, []string{"AWS_CONTAINER_CREDENTIALS_FULL_URI=$URL/pod", "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE=" + token}},
-		{"s3", `Credential=ec2/`, nil},
-		{"gs", `^GOOG1 plain:.*\[payer\]`, []string{"GS_ACCESS_KEY_ID=plain", "GS_SECRET_ACCESS_KEY=s", "GS_USER_PROJECT=payer"}},
-		{"gs", `^ `, []string{"GS_NO_SIGN_REQUEST=YES"}},
-		{"gs", `^Bearer filed`, []string{"GDAL_HTTP_HEADER_FILE=" + file("headers", "Authorization: Bearer filed\r\n")}},
-		{"gs", `^Bearer a,b`, []string{`GDAL_HTTP_HEADERS=Other: 1, "Authorization: Bearer a,b"`}},
-		{"gs", `^Bearer /google,refresh_token,old,me`, []string{"GS_OAUTH2_REFRESH_TOKEN=old", "GS_OAUTH2_CLIENT_ID=me", "GS_OAUTH2_CLIENT_SECRET=s"}},
-		{"gs", `^Bearer /google,refresh_token,user,me`, []string{"GOOGLE_APPLICATION_CREDENTIALS=" + file("user", `{"refresh_token":"user","client_id":"me"}`)}},
-		{"gs", `jwt-bearer`, []string{"GOOGLE_APPLICATION_CREDENTIALS=" + file("service", string(testkit.Must(json.Marshal(googleAccount{Email: "e", Key: key}))))}},
-		{"gs", `jwt-bearer`, []string{"GS_OAUTH2_CLIENT_EMAIL=e", "GS_OAUTH2_PRIVATE_KEY=" + strings.ReplaceAll(key, "\n", `\n`)}},
-		{"gs", `^GOOG1 boto:`, []string{"CPL_GS_CREDENTIALS_FILE=" + file("boto", "[Credentials]\ngs_access_key_id = boto\ngs_secret_access_key = s\n")}},
-		{"gs", `^Bearer /google `, []string{"CPL_MACHINE_IS_GCE=YES"}},
-		{"az", `^SharedKey own:`, []string{account, "AZURE_STORAGE_ACCESS_KEY=U0VDUkVU"}},
-		{"az", `^ .*&sv=1&sig=a%2B`, []string{"AZURE_STORAGE_CONNECTION_STRING=BlobEndpoint=$URL/;SharedAccessSignature=sv=1&sig=a%2B"}},
-		{"az", `^ .*&sig=a%3D`, []string{"AZURE_CONFIG_DIR=" + dir}},
-		{"az", `^Bearer given`, []string{account, "AZURE_STORAGE_ACCESS_TOKEN=given"}},
-		{"az", `^Bearer /tenant/oauth2/v2.0/token,client_credentials,me,JWT`, []string{account, "AZURE_TENANT_ID=tenant", "AZURE_CLIENT_ID=me", "AZURE_FEDERATED_TOKEN_FILE=" + token}},
-		{"az", `^Bearer /metadata/identity/oauth2/token,me`, []string{account, "AZURE_IMDS_CLIENT_ID=me"}},
-	} {
-		t.Run(c.store, func(t *testing.T) {
-			configure(t, server, c.settings...)
+	login := func(store, want string, settings ...string) {
+		t.Run(store, func(t *testing.T) {
+			configure(t, server, settings...)
 			seen = "nothing"
-			if _, err := newSession(t).Stat(t.Context(), "/vsi"+c.store+"/in/a.tif"); !errors.Is(err, fs.ErrNotExist) || !regexp.MustCompile(c.want).MatchString(seen) {
-				t.Errorf("%v: the store saw %q, and the look-up gave %v", c.settings, seen, err)
+			_, err := newSession(t).Stat(t.Context(), "/vsi"+store+"/in/a.tif")
+			if !errors.Is(err, fs.ErrNotExist) || !regexp.MustCompile(want).MatchString(seen) {
+				t.Errorf("%v: the store saw %q, and the look-up gave %v", settings, seen, err)
 			}
 		})
 	}
+	login("s3", `Credential=plain/\d+/eu-north-1/s3.*\[requester\]`,
+		"AWS_ACCESS_KEY_ID=plain", "AWS_SECRET_ACCESS_KEY=s", "AWS_REGION=eu-north-1", "AWS_REQUEST_PAYER=requester")
+	login("s3", `^ `, "AWS_NO_SIGN_REQUEST=YES", "AWS_SECRET_ACCESS_KEY=s")
+	login("s3", `Credential=filed/\d+/eu-west-3`, profiles, secrets, "AWS_DEFAULT_PROFILE=own")
+	login("s3", `Credential=AssumeRole/`, profiles, secrets, "AWS_PROFILE=role")
+	login("s3", `Credential=sso-cached/`, profiles, "AWS_PROFILE=sso", "HOME="+dir)
+	login("s3", `Credential=AssumeRoleWithWebIdentity/`,
+		"AWS_ROLE_ARN=arn:aws:iam::1:role/r", "AWS_WEB_IDENTITY_TOKEN_FILE="+token)
+	login("s3", `Credential=pod-JWT/`,
+		"AWS_CONTAINER_CREDENTIALS_FULL_URI=$URL/pod", "AWS_CONTAINER_AUTHORIZATION_TOKEN_FILE="+token)
+	login("s3", `Credential=ec2/`)
+
+	login("gs", `^GOOG1 plain:.*\[payer\]`, "GS_ACCESS_KEY_ID=plain", "GS_SECRET_ACCESS_KEY=s", "GS_USER_PROJECT=payer")
+	login("gs", `^ `, "GS_NO_SIGN_REQUEST=YES")
+	login("gs", `^Bearer filed`, "GDAL_HTTP_HEADER_FILE="+file("headers", "Authorization: Bearer filed\r\n"))
+	login("gs", `^Bearer a,b`, `GDAL_HTTP_HEADERS=Other: 1, "Authorization: Bearer a,b"`)
+	login("gs", `^Bearer /google,refresh_token,old,me`,
+		"GS_OAUTH2_REFRESH_TOKEN=old", "GS_OAUTH2_CLIENT_ID=me", "GS_OAUTH2_CLIENT_SECRET=s")
+	login("gs", `^Bearer /google,refresh_token,user,me`,
+		"GOOGLE_APPLICATION_CREDENTIALS="+file("user", `{"refresh_token":"user","client_id":"me"}`))
+	service := testkit.Must(json.Marshal(googleAccount{Email: "e", Key: key}))
+	login("gs", `jwt-bearer`, "GOOGLE_APPLICATION_CREDENTIALS="+file("service", string(service)))
+	login("gs", `jwt-bearer`, "GS_OAUTH2_CLIENT_EMAIL=e", "GS_OAUTH2_PRIVATE_KEY="+strings.ReplaceAll(key, "\n", `\n`))
+	login("gs", `^GOOG1 boto:`,
+		"CPL_GS_CREDENTIALS_FILE="+file("boto", "[Credentials]\ngs_access_key_id = boto\ngs_secret_access_key = s\n"))
+	login("gs", `^Bearer /google `, "CPL_MACHINE_IS_GCE=YES")
+
+	login("az", `^SharedKey own:`, account, "AZURE_STORAGE_ACCESS_KEY=U0VDUkVU")
+	login("az", `^ .*&sv=1&sig=a%2B`,
+		"AZURE_STORAGE_CONNECTION_STRING=BlobEndpoint=$URL/;SharedAccessSignature=sv=1&sig=a%2B")
+	login("az", `^ .*&sig=a%3D`, "AZURE_CONFIG_DIR="+dir)
+	login("az", `^Bearer given`, account, "AZURE_STORAGE_ACCESS_TOKEN=given")
+	login("az", `^Bearer /tenant/oauth2/v2.0/token,client_credentials,me,JWT`,
+		account, "AZURE_TENANT_ID=tenant", "AZURE_CLIENT_ID=me", "AZURE_FEDERATED_TOKEN_FILE="+token)
+	login("az", `^Bearer /metadata/identity/oauth2/token,me`, account, "AZURE_IMDS_CLIENT_ID=me")
 }
 
 func TestNoLoginIsNotAMissingObject(t *testing.T) {
@@ -141,7 +164,8 @@ func TestNoLoginIsNotAMissingObject(t *testing.T) {
 	defer server.Close()
 	configure(t, server.URL, "CPL_GCE_SKIP=YES", "AZURE_STORAGE_ACCOUNT=own")
 	for _, prefix := range Prefixes {
-		if _, err := newSession(t).Stat(t.Context(), prefix+"in/a.tif"); err == nil || !strings.HasPrefix(err.Error(), "cannot log in") || strings.Contains(err.Error(), "\n") {
+		_, err := newSession(t).Stat(t.Context(), prefix+"in/a.tif")
+		if err == nil || !strings.HasPrefix(err.Error(), "cannot log in") || strings.Contains(err.Error(), "\n") {
 			t.Errorf("%s: %v", prefix, err)
 		}
 	}
@@ -155,14 +179,16 @@ func TestSignaturesAreGDALs(t *testing.T) {
 		want := r.Header.Get("Authorization")
 		kind, _, _ := strings.Cut(want, " ")
 		resign(r, kind)
-		if checked[kind+" "+r.Method]++; r.Header.Get("Authorization") != want {
+		checked[kind+" "+r.Method]++
+		if r.Header.Get("Authorization") != want {
 			t.Errorf("%s %s: GDAL has %s, and we have %s", r.Method, r.URL, want, r.Header.Get("Authorization"))
 		}
 		w.Header().Set("ETag", `"1"`)
-		_, _ = w.Write([]byte("<InitiateMultipartUploadResult><UploadId>a+b=</UploadId></InitiateMultipartUploadResult>"))
+		_, _ = fmt.Fprint(w, "<InitiateMultipartUploadResult><UploadId>a+b=</UploadId></InitiateMultipartUploadResult>")
 	}))
 	defer server.Close()
-	configure(t, server.URL, "AWS_ACCESS_KEY_ID=id", "AWS_SECRET_ACCESS_KEY=SECRET", "GS_ACCESS_KEY_ID=id", "GS_SECRET_ACCESS_KEY=SECRET", "GS_USER_PROJECT=payer",
+	configure(t, server.URL, "AWS_ACCESS_KEY_ID=id", "AWS_SECRET_ACCESS_KEY=SECRET",
+		"GS_ACCESS_KEY_ID=id", "GS_SECRET_ACCESS_KEY=SECRET", "GS_USER_PROJECT=payer",
 		"AZURE_STORAGE_ACCOUNT=id", "AZURE_STORAGE_ACCESS_KEY=U0VDUkVU", "VSIS3_CHUNK_SIZE=1", "VSIGS_CHUNK_SIZE=1")
 	const script = `
 from osgeo import gdal
@@ -176,7 +202,10 @@ for store in "s3", "gs", "az":
 		t.Fatalf("%v\n%s", err, out)
 	}
 	server.Close()
-	for _, kind := range []string{"AWS4-HMAC-SHA256 GET", "AWS4-HMAC-SHA256 POST", "GOOG1 GET", "GOOG1 PUT", "GOOG1 POST", "SharedKey GET", "SharedKey PUT"} {
+	for _, kind := range []string{
+		"AWS4-HMAC-SHA256 GET", "AWS4-HMAC-SHA256 POST",
+		"GOOG1 GET", "GOOG1 PUT", "GOOG1 POST", "SharedKey GET", "SharedKey PUT",
+	} {
 		testkit.AtLeast(t, kind, float64(checked[kind]), 1)
 	}
 }
@@ -200,7 +229,9 @@ func resign(r *http.Request, kind string) {
 		}
 		r.ContentLength = 0
 		when := testkit.Must(time.Parse("20060102T150405Z", r.Header.Get("X-Amz-Date")))
-		testkit.Check(signer.SignHTTP(r.Context(), aws.Credentials{AccessKeyID: "id", SecretAccessKey: "SECRET"}, r, r.Header.Get("X-Amz-Content-Sha256"), "s3", defaultRegion, when))
+		keys := aws.Credentials{AccessKeyID: "id", SecretAccessKey: "SECRET"}
+		payload := r.Header.Get("X-Amz-Content-Sha256")
+		testkit.Check(signer.SignHTTP(r.Context(), keys, r, payload, "s3", defaultRegion, when))
 		r.Header.Set("Authorization", strings.ReplaceAll(r.Header.Get("Authorization"), ", ", ","))
 	}
 }

@@ -2,7 +2,6 @@ package bucket
 
 import (
 	"context"
-	"errors"
 	"io/fs"
 	"math"
 	"path"
@@ -27,16 +26,9 @@ const (
 
 // knowledge is a whole listing. Where two cover a name, the later counts.
 type knowledge struct {
-	time    int
+	time    int64
 	entries []Entry
 	err     error // for a name that is Hidden
-}
-
-func (s *Session) tick() int {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.clock++
-	return s.clock
 }
 
 func (s *Session) learn(t topic, k knowledge) {
@@ -47,7 +39,7 @@ func (s *Session) learn(t topic, k knowledge) {
 	}
 }
 
-// recall returns the latest knowledge that covers a name, or with a wider reach all that start with it.
+// recall returns the latest knowledge about a name that has at least the given reach.
 func (s *Session) recall(name string, least reach) (latest knowledge, ok bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -64,7 +56,9 @@ func (s *Session) recall(name string, least reach) (latest knowledge, ok bool) {
 
 // under returns the entries whose keys start with prefix.
 func (k knowledge) under(prefix string) []Entry {
-	first, _ := slices.BinarySearchFunc(k.entries, prefix, func(e Entry, key string) int { return strings.Compare(e.Key, key) })
+	first, _ := slices.BinarySearchFunc(k.entries, prefix, func(e Entry, key string) int {
+		return strings.Compare(e.Key, key)
+	})
 	count, _ := slices.BinarySearchFunc(k.entries[first:], prefix, func(e Entry, prefix string) int {
 		if strings.HasPrefix(e.Key, prefix) {
 			return -1
@@ -90,8 +84,9 @@ func (k knowledge) find(key string) (Entry, error) {
 
 // survey lists up to so many pages, and remembers the listing if it is whole.
 func (s *Session) survey(ctx context.Context, o object, r reach, pages int) (k knowledge, whole bool, err error) {
-	k.time = s.tick()
-	if k.entries, whole, err = o.list(ctx, r == deep, pages); whole {
+	k.time = s.clock.Add(1)
+	k.entries, whole, err = o.list(ctx, r == deep, pages)
+	if whole {
 		s.learn(topic{o.name(), r}, k)
 	}
 	return k, whole, err
@@ -99,7 +94,7 @@ func (s *Session) survey(ctx context.Context, o object, r reach, pages int) (k k
 
 // Forget makes the next look at any name that starts with prefix a fresh one.
 func (s *Session) Forget(prefix string) {
-	s.learn(topic{prefix, forgotten}, knowledge{time: s.tick()})
+	s.learn(topic{prefix, forgotten}, knowledge{time: s.clock.Add(1)})
 }
 
 // Survey tries to learn of all names that start with prefix, so that looking
@@ -114,6 +109,7 @@ func (s *Session) Survey(ctx context.Context, prefix string, pages int) error {
 
 // List returns the names in a folder, relative to it and in order: of all objects below it if
 // recursive is set, and otherwise of its own objects and, with a final slash, folders.
+// It may answer from an earlier listing: Forget the folder to see what the job has written there since.
 func (s *Session) List(ctx context.Context, folder string, recursive bool) (names []string, err error) {
 	o, err := locate(folder)
 	if err != nil {
@@ -183,12 +179,15 @@ func (s *Session) look(ctx context.Context, o object) (knowledge, error) {
 	if whole || unlisted != nil && !denied(unlisted) {
 		return k, unlisted
 	}
+	// The listing was denied, or too long. So ask for the object itself, and then for a folder of its name.
 	entry, err := o.head(ctx)
-	if k.entries = []Entry{entry}; absent(err) || denied(err) {
+	k.entries = []Entry{entry}
+	if absent(err) || denied(err) {
 		var refused error
 		k.entries, _, refused = object{o.client, o.root, o.key + "/"}.list(ctx, false, 1)
-		if e, _ := errors.AsType[*Error](refused); unlisted != nil && denied(refused) {
-			e.hidden, k.err, err = true, e, nil
+		if unlisted != nil && denied(refused) {
+			asError(refused).hidden = true
+			k.err, err = refused, nil
 		} else if refused != nil || absent(err) || len(k.entries) > 0 {
 			err = refused
 		}

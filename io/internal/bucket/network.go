@@ -21,7 +21,8 @@ func (s settings) transport() (*http.Transport, error) {
 	if err != nil {
 		return nil, err
 	}
-	dialer, patience := net.Dialer{Timeout: s.seconds("GDAL_HTTP_CONNECTTIMEOUT", 30)}, s.seconds("GDAL_HTTP_LOW_SPEED_TIME", 60)
+	dialer := net.Dialer{Timeout: s.seconds("GDAL_HTTP_CONNECTTIMEOUT", 30)}
+	patience := s.seconds("GDAL_HTTP_LOW_SPEED_TIME", 60)
 	return &http.Transport{
 		Proxy:               s.proxy(),
 		TLSClientConfig:     security,
@@ -45,7 +46,7 @@ type impatient struct {
 }
 
 func (c impatient) Read(b []byte) (int, error) {
-	_ = c.SetDeadline(time.Now().Add(c.patience)) // the read fails too
+	_ = c.SetDeadline(time.Now().Add(c.patience)) // if this fails, so does the read
 	return c.Conn.Read(b)
 }
 
@@ -55,7 +56,10 @@ func (c impatient) Write(b []byte) (int, error) {
 }
 
 func (s settings) proxy() func(*http.Request) (*url.URL, error) {
-	proxies := map[string]string{"http": s.get("GDAL_HTTP_PROXY"), "https": s.get("GDAL_HTTPS_PROXY", "GDAL_HTTP_PROXY")}
+	proxies := map[string]string{
+		"http":  s.get("GDAL_HTTP_PROXY"),
+		"https": s.get("GDAL_HTTPS_PROXY", "GDAL_HTTP_PROXY"),
+	}
 	user, password, hasUser := strings.Cut(s.get("GDAL_HTTP_PROXYUSERPWD"), ":")
 	return func(r *http.Request) (*url.URL, error) {
 		address := proxies[r.URL.Scheme]

@@ -111,7 +111,8 @@ func (w *partWriter) finish(err error) (ending, error) {
 	}
 	if w.assembly == nil {
 		header := merged(w.whole, http.Header{"Content-Type": w.contentType()})
-		return ending{request{method: http.MethodPut, header: header, body: io.NewSectionReader(w.part, 0, w.filled)}, etagHeader, true}, nil
+		put := request{method: http.MethodPut, header: header, body: io.NewSectionReader(w.part, 0, w.filled)}
+		return ending{put, etagHeader, true}, nil
 	}
 	var lines strings.Builder
 	for _, line := range w.lines {
@@ -141,7 +142,10 @@ func beginMultipart(conditional bool) func(context.Context, object) (assembly, e
 		var answer struct {
 			ID string `xml:"UploadId"`
 		}
-		begin := request{method: http.MethodPost, query: url.Values{"uploads": {""}}, header: http.Header{"Content-Type": o.contentType()}}
+		begin := request{
+			method: http.MethodPost, query: url.Values{"uploads": {""}},
+			header: http.Header{"Content-Type": o.contentType()},
+		}
 		err := o.send(ctx, begin, func(r *http.Response) error { return decode(r, &answer) })
 		if err != nil {
 			return nil, err
@@ -153,15 +157,19 @@ func beginMultipart(conditional bool) func(context.Context, object) (assembly, e
 func (m multipart) send(ctx context.Context, number int, part *io.SectionReader) (line string, err error) {
 	query := url.Values{"uploadId": {m.id}, "partNumber": {strconv.Itoa(number)}}
 	err = m.object.send(ctx, request{method: http.MethodPut, query: query, body: part}, func(r *http.Response) error {
-		line = fmt.Sprintf("<Part><PartNumber>%d</PartNumber><ETag>%s</ETag></Part>", number, html.EscapeString(r.Header.Get("ETag")))
+		line = fmt.Sprintf("<Part><PartNumber>%d</PartNumber><ETag>%s</ETag></Part>",
+			number, html.EscapeString(r.Header.Get("ETag")))
 		return nil
 	})
 	return line, err
 }
 
 func (m multipart) ending(lines string) ending {
-	body := text("<CompleteMultipartUpload>" + lines + "</CompleteMultipartUpload>")
-	return ending{request{method: http.MethodPost, query: url.Values{"uploadId": {m.id}}, body: body}, func(r *http.Response) (string, error) {
+	complete := request{
+		method: http.MethodPost, query: url.Values{"uploadId": {m.id}},
+		body: text("<CompleteMultipartUpload>" + lines + "</CompleteMultipartUpload>"),
+	}
+	return ending{complete, func(r *http.Response) (string, error) {
 		var answer struct{ ETag string }
 		err := decode(r, &answer)
 		return answer.ETag, err
@@ -184,9 +192,10 @@ func beginBlocks(_ context.Context, o object) (assembly, error) {
 }
 
 func (b blocks) send(ctx context.Context, number int, part *io.SectionReader) (string, error) {
-	id := fmt.Sprintf("%s%05d", b.id, number) // in base 64, and as long as GDAL's: a name's ids must be of one length
-	err := b.object.send(ctx, request{method: http.MethodPut, query: url.Values{"comp": {"block"}, "blockid": {id}}, body: part}, nil)
-	return "<Latest>" + id + "</Latest>", err
+	// All the ids of a name must be valid base 64 of one length. This is GDAL's length, which may have left some.
+	id := fmt.Sprintf("%s%05d", b.id, number)
+	put := request{method: http.MethodPut, query: url.Values{"comp": {"block"}, "blockid": {id}}, body: part}
+	return "<Latest>" + id + "</Latest>", b.object.send(ctx, put, nil)
 }
 
 func (b blocks) ending(lines string) ending {

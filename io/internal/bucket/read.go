@@ -22,7 +22,7 @@ type source struct {
 	object
 	version
 	served  atomic.Pointer[string] // the ETag of the first answer; some stores' listings give another
-	readers int                    // guarded by the cache
+	readers atomic.Int32           // the files that have it open
 }
 
 // head is the length of block 0. It is short unless it is the whole object, since many readers want only a header.
@@ -127,13 +127,14 @@ func (f *File) ReadAt(b []byte, at int64) (n int, err error) {
 
 // readBlock reads no further than the end of one block.
 func (f *File) readBlock(b []byte, at int64) (int, error) {
-	s, cache := f.source, &f.session.cache
-	block, err := cache.take(f.session, blockID{s, s.blockAt(at)})
+	s := f.source
+	block, err := f.session.cache.take(f.session, blockID{s, s.blockAt(at)})
 	if err != nil {
 		return 0, err
 	}
-	defer cache.giveBack(block)
-	if <-block.ready; block.err != nil {
+	defer block.users.Add(-1)
+	<-block.ready
+	if block.err != nil {
 		return 0, block.err
 	}
 	b = b[:min(int64(len(b)), s.start(block.index+1)-at)]
@@ -141,4 +142,4 @@ func (f *File) readBlock(b []byte, at int64) (int, error) {
 }
 
 // Close lets the object's blocks make way for others.
-func (f *File) Close() { f.session.cache.release(f.source) }
+func (f *File) Close() { f.source.readers.Add(-1) }

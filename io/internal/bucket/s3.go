@@ -30,7 +30,10 @@ type s3 struct {
 
 func amazon(c *client, bucket string) (dialect, error) {
 	s := c.settings
-	b := &s3{bucket: bucket, payer: s.get("AWS_REQUEST_PAYER"), virtual: s.flag("AWS_VIRTUAL_HOSTING", !strings.Contains(bucket, "."))}
+	b := &s3{
+		bucket: bucket, payer: s.get("AWS_REQUEST_PAYER"),
+		virtual: s.flag("AWS_VIRTUAL_HOSTING", !strings.Contains(bucket, ".")),
+	}
 	b.scheme, b.host, _ = strings.Cut(withScheme(s.scheme("AWS_HTTPS"), s.get("AWS_S3_ENDPOINT")), "://")
 	login, err := amazonLogin(c)
 	b.login = login.Credentials
@@ -53,7 +56,8 @@ func amazonLogin(c *client) (aws.Config, error) {
 		return aws.Config{}, nil
 	}
 	if secret := s.get("AWS_SECRET_ACCESS_KEY"); secret != "" {
-		return aws.Config{Credentials: credentials.NewStaticCredentialsProvider(s.get("AWS_ACCESS_KEY_ID"), secret, s.get("AWS_SESSION_TOKEN"))}, nil
+		return aws.Config{Credentials: credentials.NewStaticCredentialsProvider(
+			s.get("AWS_ACCESS_KEY_ID"), secret, s.get("AWS_SESSION_TOKEN"))}, nil
 	}
 	connections := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) {
 		ours := c.http.Transport.(*http.Transport)
@@ -69,7 +73,8 @@ func amazonLogin(c *client) (aws.Config, error) {
 		if name := s.get("AWS_CONFIG_FILE"); name != "" {
 			o.SharedConfigFiles = []string{name}
 		}
-		if o.EC2IMDSEndpoint = s.get("CPL_AWS_EC2_API_ROOT_URL"); o.EC2IMDSEndpoint == "" && !onEC2(s) {
+		o.EC2IMDSEndpoint = s.get("CPL_AWS_EC2_API_ROOT_URL")
+		if o.EC2IMDSEndpoint == "" && !onEC2(s) {
 			o.EC2IMDSClientEnableState = imds.ClientDisabled
 		}
 		if address := s.get("CPL_AWS_STS_ROOT_URL"); address != "" {
@@ -78,14 +83,17 @@ func amazonLogin(c *client) (aws.Config, error) {
 		}
 		if host := s.get("AWS_STS_ENDPOINT"); host != "" {
 			address := withScheme(s.scheme("AWS_HTTPS"), host)
-			o.AssumeRoleCredentialOptions = func(o *stscreds.AssumeRoleOptions) { o.Client = movedSTS{o.Client, address} }
+			o.AssumeRoleCredentialOptions = func(o *stscreds.AssumeRoleOptions) {
+				o.Client = movedSTS{o.Client, address}
+			}
 		}
 		return nil
 	})
 }
 
 func onEC2(s settings) bool {
-	return !s.flag("CPL_AWS_AUTODETECT_EC2", true) || machineIs("/sys/hypervisor/uuid", "ec2") || machineIs("/sys/class/dmi/id/sys_vendor", "amazon ec2")
+	return !s.flag("CPL_AWS_AUTODETECT_EC2", true) ||
+		machineIs("/sys/hypervisor/uuid", "ec2") || machineIs("/sys/class/dmi/id/sys_vendor", "amazon ec2")
 }
 
 // movedSTS assumes roles at another address.
@@ -94,14 +102,17 @@ type movedSTS struct {
 	address string
 }
 
-func (m movedSTS) AssumeRole(ctx context.Context, in *sts.AssumeRoleInput, options ...func(*sts.Options)) (*sts.AssumeRoleOutput, error) {
+func (m movedSTS) AssumeRole(
+	ctx context.Context, in *sts.AssumeRoleInput, options ...func(*sts.Options),
+) (*sts.AssumeRoleOutput, error) {
 	return m.client.AssumeRole(ctx, in, append(options, func(o *sts.Options) { o.BaseEndpoint = &m.address })...)
 }
 
 func (b *s3) address() string {
 	host := strings.TrimRight(b.host, "/")
-	if region := b.region.Load().(string); host == "" || host == "s3.amazonaws.com" {
-		if host = "s3." + region + ".amazonaws.com"; strings.HasPrefix(region, "cn-") {
+	if host == "" || host == "s3.amazonaws.com" {
+		host = "s3." + b.region.Load().(string) + ".amazonaws.com"
+		if strings.HasPrefix(host, "s3.cn-") {
 			host += ".cn"
 		}
 	}
@@ -120,7 +131,8 @@ func (b *s3) sign(r *http.Request) error {
 	}
 	keys, err := b.login.Retrieve(r.Context())
 	if err != nil {
-		return fmt.Errorf("set AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or AWS_NO_SIGN_REQUEST=YES for public data: %w", err)
+		return fmt.Errorf("set AWS_PROFILE, or AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, "+
+			"or AWS_NO_SIGN_REQUEST=YES for public data: %w", err)
 	}
 	// TLS guards the body, and hashing it would cost as much as making it.
 	const payload = "UNSIGNED-PAYLOAD"
@@ -129,7 +141,8 @@ func (b *s3) sign(r *http.Request) error {
 }
 
 func (b *s3) follow(e *Error) bool {
-	if e.Region == "" || !answered(e, http.StatusMovedPermanently, http.StatusTemporaryRedirect, http.StatusBadRequest) {
+	if e.Region == "" ||
+		!answered(e, http.StatusMovedPermanently, http.StatusTemporaryRedirect, http.StatusBadRequest) {
 		return false
 	}
 	b.region.Store(e.Region)

@@ -4,6 +4,9 @@ import (
 	"cmp"
 	"context"
 	"sync"
+	"sync/atomic"
+
+	"tilerun/internal/scratch"
 )
 
 // Session is what one job has learnt of its buckets, and fetched from them. It is safe for concurrent use.
@@ -13,36 +16,37 @@ type Session struct {
 	cancel   func()
 	cache    cache
 	writable sync.Map // each bucket's check
+	scratch  atomic.Pointer[string]
+	clock    atomic.Int64 // orders what is learnt
 
-	mu      sync.Mutex
-	scratch string
-	known   map[topic]knowledge
-	clock   int
+	mu    sync.Mutex
+	known map[topic]knowledge
 }
 
 // NewSession returns a session that knows nothing. Close it if it has opened a file.
 func NewSession(ctx context.Context) *Session {
-	s := &Session{known: map[topic]knowledge{}}
-	s.ctx, s.cancel = context.WithCancel(ctx)
-	return s
+	ctx, cancel := context.WithCancel(ctx)
+	return &Session{
+		ctx: ctx, cancel: cancel, known: map[topic]knowledge{},
+		cache: cache{sources: map[version]*source{}, blocks: map[blockID]*block{}, files: map[string]*scratch.File{}},
+	}
 }
 
 // Close stops the fetches, and frees their blocks.
 func (s *Session) Close() {
 	s.cancel()
-	s.cache.close()
+	s.cache.fetches.Wait()
+	for _, file := range s.cache.files {
+		file.Close()
+	}
 }
 
 // UseScratch names a folder for data on its way to or from a store, unless the session has one.
 // Until then the system's temporary folder serves.
 func (s *Session) UseScratch(folder string) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.scratch = cmp.Or(s.scratch, folder)
+	if folder != "" {
+		s.scratch.CompareAndSwap(nil, &folder)
+	}
 }
 
-func (s *Session) scratchFolder() string {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return s.scratch
-}
+func (s *Session) scratchFolder() string { return *cmp.Or(s.scratch.Load(), new("")) }

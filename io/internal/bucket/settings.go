@@ -28,7 +28,8 @@ type settings struct {
 // get returns the first of the options that is set.
 func (s settings) get(keys ...string) string {
 	for _, key := range keys {
-		if s.used[key] = GDAL.Setting(s.path, key); s.used[key] != "" {
+		s.used[key] = GDAL.Setting(s.path, key)
+		if s.used[key] != "" {
 			return s.used[key]
 		}
 	}

@@ -52,7 +52,8 @@ func (s *Session) Put(ctx context.Context, u Upload) (Receipt, error) {
 		return Receipt{}, err
 	}
 	r := Receipt{object: o, session: s, size: w.size, sum: w.hash.Sum64()}
-	if r.etag, err = o.commit(ctx, commit, u.Replace); taken(err) {
+	r.etag, err = o.commit(ctx, commit, u.Replace)
+	if taken(err) {
 		// The object may be this very one, from an attempt whose answer was lost, or from a second copy of the job.
 		s.Forget(o.name())
 		if same, unknown := r.Holds(ctx); same || unknown != nil {
@@ -73,7 +74,8 @@ type ending struct {
 
 func etagHeader(r *http.Response) (string, error) { return r.Header.Get("ETag"), nil }
 
-// commit looks before it writes where the store has no conditional write.
+// commit makes the object appear. Unless replace is set, it does so on the condition that there is none.
+// A store that takes no conditions is asked first whether there is one.
 func (o object) commit(ctx context.Context, e ending, replace bool) (etag string, err error) {
 	send := func(condition http.Header) error {
 		r := e.request
@@ -112,17 +114,21 @@ func merged(headers ...http.Header) http.Header {
 	return all
 }
 
-var contentTypes = map[string]string{".tif": "image/tiff", ".tiff": "image/tiff", ".png": "image/png", ".mp4": "video/mp4",
-	".json": "application/json", ".xml": "application/xml"}
+var contentTypes = map[string]string{
+	".tif": "image/tiff", ".tiff": "image/tiff", ".png": "image/png", ".mp4": "video/mp4",
+	".json": "application/json", ".xml": "application/xml",
+}
 
 func (o object) contentType() []string {
 	return []string{cmp.Or(contentTypes[path.Ext(o.key)], "application/octet-stream")}
 }
 
-// Holds reports whether the object, as last seen, is the one that was written. If its ETag does not settle that, its contents do.
+// Holds reports whether the object, as last seen, is the one that was written.
+// If its ETag does not settle that, its contents do.
 func (r Receipt) Holds(ctx context.Context) (bool, error) {
 	entry, err := r.session.Stat(ctx, r.name())
-	if err == nil && entry.Size == r.size && (r.etag == "" || strings.Trim(entry.ETag, `"`) != strings.Trim(r.etag, `"`)) {
+	if err == nil && entry.Size == r.size &&
+		(r.etag == "" || strings.Trim(entry.ETag, `"`) != strings.Trim(r.etag, `"`)) {
 		var hash maphash.Hash
 		err = r.send(ctx, request{}, func(response *http.Response) error {
 			hash.SetSeed(seed)
@@ -153,7 +159,7 @@ func (s *Session) Delete(ctx context.Context, name string) error {
 }
 
 // CheckWrite finds whether objects could be written in a folder, and leaves none. A job asks each bucket once.
-func (s *Session) CheckWrite(ctx context.Context, folder string) error {
+func (s *Session) CheckWrite(folder string) error {
 	o, err := locate(strings.TrimSuffix(folder, "/") + "/.tilerun")
 	if err != nil {
 		return err
@@ -162,7 +168,8 @@ func (s *Session) CheckWrite(ctx context.Context, folder string) error {
 	return check.(func() error)()
 }
 
-// probe sends an object with a false checksum and a false condition, which a store weighs only after the login.
+// probe sends an object with a false checksum and a false condition, so that it cannot be stored.
+// A store checks the login first, so a complaint about either means that writing is allowed.
 func (s *Session) probe(o object) error {
 	header := merged(o.whole, o.never, http.Header{"Content-Md5": {"AAAAAAAAAAAAAAAAAAAAAA=="}})
 	switch err := o.send(s.ctx, request{method: http.MethodPut, header: header, body: text("-")}, nil); {
