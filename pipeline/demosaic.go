@@ -55,9 +55,13 @@ func Demosaic(ctx context.Context, name, path, pattern, methodName string, o Opt
 			return flow.Layout{Grid: p.Grid, Bands: 1, Planes: []int{0, 1, 2},
 				Coding: output.Coding{Compression: p.Request.Compress}, Finish: func(*tiling.Tile) {}}
 		}
-		from := way.Scenes{Planner: calibrate.NewPlanner(in), Work: m.work}
-		w := way.Way{Start: from, End: end, Budget: j.Budget, Frames: 1, Progress: j.progress}
-		return message.About(name, w.Run(ctx))
+		return message.About(name, way.Way{
+			Start:    way.Scenes{Planner: calibrate.NewPlanner(in), Work: m.work},
+			End:      end,
+			Budget:   j.Budget,
+			Frames:   1,
+			Progress: j.progress,
+		}.Run(ctx))
 	})
 }
 

@@ -41,8 +41,13 @@ func Sample(ctx context.Context, path string, width, height int, truth string, o
 				end.Files = append(end.Files, output.Layer{Info: info, Place: place})
 			}
 		}
-		from := generator{&plan.Plan{Scene: info, Grid: grid, Calibration: plan.Calibration{Bands: []plan.Band{{}}}}}
-		return way.Way{Start: from, End: end, Budget: j.Budget, Frames: 1, Progress: j.progress}.Run(ctx)
+		return way.Way{
+			Start:    generator{&plan.Plan{Scene: info, Grid: grid, Calibration: plan.Calibration{Bands: []plan.Band{{}}}}},
+			End:      end,
+			Budget:   j.Budget,
+			Frames:   1,
+			Progress: j.progress,
+		}.Run(ctx)
 	})
 }
 

@@ -78,7 +78,9 @@ func Noisy(m measure.Image, sigma float64) measure.Image {
 // Solve runs a method, as a command line would give it, on a whole image.
 func Solve(table method.Table, spec string, m measure.Image) measure.Image {
 	s := Must(table.Parse(spec))
-	scene := &method.Scene{Windows: func() []measure.Image { return nil }, Noise: measure.Noise{Sigma: 10}, Contrast: 200, Scale: 3}
+	scene := &method.Scene{Windows: func() []measure.Image {
+		return nil
+	}, Noise: measure.Noise{Sigma: 10}, Contrast: 200, Scale: 3}
 	kept, _ := scene.Try(table.Find(s.Method), table.Find(s.Method).Resolve(s, scene), m)
 	return kept
 }
@@ -119,7 +121,8 @@ func CheckMemory(t *testing.T, table method.Table) {
 		if result.Smooth != nil {
 			result.Smooth()
 		}
-		if used, declared := arena.PeakBytes(), table.BytesFor(s, w, h); used > declared || used < declared/2 || m.HasSmooth != (result.Smooth != nil) {
+		if used, declared := arena.PeakBytes(), table.BytesFor(s, w, h); used > declared || used < declared/2 ||
+			m.HasSmooth != (result.Smooth != nil) {
 			t.Errorf("%s takes %d bytes and declares %d; smooth part declared: %v", m.Name, used, declared, m.HasSmooth)
 		}
 	}

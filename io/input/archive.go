@@ -112,7 +112,8 @@ type rationed struct {
 }
 
 func (r *rationed) ReadAt(b []byte, at int64) (int, error) {
-	if r.left -= len(b); r.left < 0 {
+	r.left -= len(b)
+	if r.left < 0 {
 		return 0, fmt.Errorf("it passes the limit of %d members; %w", mostMembers, errLimit)
 	}
 	return r.ReaderAt.ReadAt(b, at)
@@ -148,7 +149,8 @@ func (a *allowance) tarContents(ctx context.Context, file *io.SectionReader, zip
 		if member.Typeflag == tar.TypeReg || member.Typeflag == tar.TypeGNUSparse {
 			c.members = append(c.members, member.Name)
 		}
-		if name := path.Clean(member.Name); member.Typeflag != tar.TypeDir {
+		if member.Typeflag != tar.TypeDir {
+			name := path.Clean(member.Name)
 			c.irregular = c.irregular || member.Typeflag != tar.TypeReg || seen[name] || member.Size >= 8<<30
 			seen[name] = true
 		}

@@ -44,8 +44,12 @@ type Notice struct {
 
 // Find expands folders and archives to the rasters in them, drops repeats, and gives each its own stem.
 // A name that does not exist, or an archive that is refused, is kept, to fail in its turn.
-func Find(ctx context.Context, places []store.Place, o Options) (Found, error) {
-	places[0].LookAhead(ctx, places)
+func Find(ctx context.Context, s *store.Store, names []string, o Options) (Found, error) {
+	var places []store.Place
+	for _, name := range names {
+		places = append(places, s.At(name))
+	}
+	s.LookAhead(ctx, places)
 	f := Found{options: o}
 	for _, place := range places {
 		if err := f.add(ctx, place, ""); err != nil {
@@ -53,10 +57,6 @@ func Find(ctx context.Context, places []store.Place, o Options) (Found, error) {
 		}
 	}
 	if len(f.Items) == 0 && len(f.unchosen) > 0 {
-		var names []string
-		for _, p := range places {
-			names = append(names, p.Name())
-		}
 		return f, message.About(strings.Join(names, ", "), o.Parts.noMatch(f.unchosen))
 	}
 	seen := map[Item]bool{}

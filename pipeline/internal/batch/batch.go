@@ -95,11 +95,7 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 	planner := calibrate.NewPlanner(in)
 	failures := make([]error, in.Sets())
 	var sets sync.WaitGroup
-	for n := range failures {
-		if ctx.Err() != nil {
-			failures[n] = ctx.Err()
-			break
-		}
+	for n := 0; n < in.Sets() && ctx.Err() == nil; n++ {
 		b.making <- struct{}{}
 		sets.Go(func() {
 			defer func() { <-b.making }()
@@ -107,7 +103,7 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 		})
 	}
 	sets.Wait()
-	return cmp.Or(failures...)
+	return cmp.Or(cmp.Or(failures...), ctx.Err())
 }
 
 // makeSet makes an input's nth set unless that is complete, and reports which.

@@ -70,15 +70,6 @@ func Run(ctx context.Context, room budget.Room, timer budget.Timer, from Feed, s
 	return group.Wait()
 }
 
-func (s Stage) apply(ctx context.Context, bundle Stack) error {
-	for _, stack := range s.stacks(bundle) {
-		if err := s.Do(ctx, stack); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // serve starts n goroutines that pass on what they have worked on, whole or apart, and closes out after them.
 func serve(group *errgroup.Group, n int, in <-chan Stack, out chan<- Stack, apart bool, do func(Stack) error) {
 	var serving atomic.Int64

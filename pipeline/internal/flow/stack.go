@@ -12,8 +12,8 @@ import (
 // A Stack is the tiles of one place that a stage takes together: frame by frame, and in each the bands of a group.
 type Stack = []*tiling.Tile
 
-// stacks picks what the stage takes from tiles that travel together.
-func (s Stage) stacks(bundle Stack) (all []Stack) {
+// apply works on each of the stage's stacks among tiles that travel together.
+func (s Stage) apply(ctx context.Context, bundle Stack) error {
 	for _, t := range bundle {
 		group := groupOf(s.Groups, t.Band)
 		if t.Frame != 0 || t.Band != group[0] {
@@ -25,9 +25,11 @@ func (s Stage) stacks(bundle Stack) (all []Stack) {
 		slices.SortFunc(stack, func(a, b *tiling.Tile) int {
 			return cmp.Or(a.Frame-b.Frame, slices.Index(group, a.Band)-slices.Index(group, b.Band))
 		})
-		all = append(all, stack)
+		if err := s.Do(ctx, stack); err != nil {
+			return err
+		}
 	}
-	return all
+	return nil
 }
 
 // groupOf returns the group that holds a band, or else that band alone.
@@ -43,13 +45,13 @@ func groupOf(groups [][]int, band int) []int {
 // bundling says which tiles travel together, so that every stage finds its stacks among them.
 // They are gathered before the first stage, since a tile that waited between stages would block a lane.
 type bundling struct {
-	groups [][]int
-	frames int
-	until  int // the last stage that asks for stacks
+	groups        [][]int
+	bands, frames int // in the largest bundle
+	until         int // the last stage that asks for stacks
 }
 
 func bundlingFor(stages []Stage) bundling {
-	b := bundling{frames: 1}
+	b := bundling{bands: 1, frames: 1}
 	for i, stage := range stages {
 		if len(stage.Groups) > 0 || stage.Neighbours > 0 {
 			b.frames, b.until = max(b.frames, 2*stage.Neighbours+1), i
@@ -69,15 +71,13 @@ func (b *bundling) join(group []int) {
 	}
 	b.groups = slices.DeleteFunc(b.groups, func(old []int) bool { return slices.Contains(joined, old[0]) })
 	b.groups = append(b.groups, slices.Compact(slices.Sorted(slices.Values(joined))))
+	b.bands = max(b.bands, len(b.groups[len(b.groups)-1]))
 }
 
 // Depth is the most tiles that travel together through the stages. A room must allow for it.
 func Depth(stages []Stage) int {
-	b, bands := bundlingFor(stages), 1
-	for _, group := range b.groups {
-		bands = max(bands, len(group))
-	}
-	return bands * b.frames
+	b := bundlingFor(stages)
+	return b.bands * b.frames
 }
 
 // gather shelves a feed's tiles, which may come in any order, until their bundles are whole.

@@ -76,17 +76,13 @@ func (in *incoming) Open(frame int) (way.Frame, error) {
 	if frame == 0 {
 		return in, nil
 	}
-	errApart := badStream(errors.New("its frames do not make one clip"))
-	if !in.more() {
-		return nil, errApart
-	}
 	before := in.header
 	before.Following--
 	if err := in.readHeader(); err != nil {
 		return nil, err
 	}
 	if in.header.shape() != before.shape() {
-		return nil, errApart
+		return nil, badStream(errors.New("its frames do not make one clip"))
 	}
 	return in, nil
 }

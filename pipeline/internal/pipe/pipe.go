@@ -47,9 +47,9 @@ func (h *streamHeader) bounds(tile int) image.Rectangle {
 
 // Split calibrates each scene of an input, and writes it to out.
 func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
-	from := way.Scenes{Planner: calibrate.NewPlanner(in), Work: unsolved}
+	planner := calibrate.NewPlanner(in)
 	for n := range in.Scenes {
-		from.First = n
+		from := way.Scenes{Planner: planner, First: n, Work: unsolved}
 		to := &outgoing{out, streamHeader{Stage: commands[splitStep], Following: len(in.Scenes) - 1 - n}}
 		if err := to.way(from, in.Budget).Run(ctx); err != nil {
 			return err
@@ -89,9 +89,13 @@ func Stitch(ctx context.Context, r io.Reader, folder set.Folder, done flow.Progr
 		}
 		s := folder.Set(in.header.Plan.Origin)
 		scenes = max(scenes, in.header.Following+1)
-		w := way.Way{Start: in, End: s.End(), Budget: s.Budget, Frames: s.FrameCount(),
-			Progress: done.Part(max(1, scenes/s.FrameCount()))}
-		err := w.Run(ctx)
+		err := way.Way{
+			Start:    in,
+			End:      s.End(),
+			Budget:   s.Budget,
+			Frames:   s.FrameCount(),
+			Progress: done.Part(max(1, scenes/s.FrameCount())),
+		}.Run(ctx)
 		if errors.Is(err, way.ErrDone) {
 			// The commands upstream would fail if nobody read their tiles.
 			err = in.skip(ctx)

@@ -47,10 +47,10 @@ func DryRun(ctx context.Context, items []input.Item, opener scene.Opener, folder
 	d, failed := &dryRun{folder: folder, out: bufio.NewWriter(w)}, 0
 	for _, item := range items {
 		err := message.About(item.Place.Name(), d.tryInput(ctx, item, opener))
-		switch {
-		case err != nil && (len(items) == 1 || ctx.Err() != nil):
+		if err != nil && (len(items) == 1 || ctx.Err() != nil) {
 			return err
-		case err != nil:
+		}
+		if err != nil {
 			failed++
 			folder.Log.Error(err.Error(), "input", item.Place.String(), "status", "failed")
 		}

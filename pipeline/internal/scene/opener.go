@@ -47,11 +47,7 @@ func (o Opener) Find(ctx context.Context, names []string) ([]input.Item, error) 
 	if len(names) == 0 {
 		return nil, request.Usage("no input; name a file, folder or URL")
 	}
-	var places []store.Place
-	for _, name := range names {
-		places = append(places, o.Store.At(name))
-	}
-	found, err := input.Find(ctx, places, o.options())
+	found, err := input.Find(ctx, o.Store, names, o.options())
 	if err != nil {
 		return nil, message.Redacted{Err: err}
 	}
@@ -79,7 +75,7 @@ func (o Opener) Open(ctx context.Context, item input.Item) (*Input, error) {
 
 // OpenOne opens the input of a command that takes a single file.
 func (o Opener) OpenOne(ctx context.Context, name string) (*Input, error) {
-	found, err := input.Find(ctx, []store.Place{o.Store.At(name)}, o.options())
+	found, err := input.Find(ctx, o.Store, []string{name}, o.options())
 	if err != nil {
 		return nil, err
 	}

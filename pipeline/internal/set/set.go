@@ -64,10 +64,11 @@ func (s Set) vacant(ctx context.Context) error {
 	}
 	for _, f := range old.Files {
 		file := s.Record().Folder().Join(f.Name)
-		switch entry, err := file.Stat(ctx); {
-		case store.Unanswered(err):
+		entry, err := file.Stat(ctx)
+		if store.Unanswered(err) {
 			return unreadable(file, err)
-		case err != nil || f.Size != 0 && entry.Size != f.Size:
+		}
+		if err != nil || f.Size != 0 && entry.Size != f.Size {
 			return s.checkLeftovers(ctx)
 		}
 	}

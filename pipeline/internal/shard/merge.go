@@ -77,11 +77,17 @@ func (t *Task) mergeScene(ctx context.Context, lack error) error {
 		}
 		s.Overwrite = s.Overwrite && !done
 	}
-	w := way.Way{Start: shards{t, lack}, End: s.End(), Budget: s.Budget, Frames: 1, Progress: flow.Unreported}
-	if err := w.Run(ctx); !errors.Is(err, way.ErrDone) {
-		return err
+	err = way.Way{
+		Start:    shards{t, lack},
+		End:      s.End(),
+		Budget:   s.Budget,
+		Frames:   1,
+		Progress: flow.Unreported,
+	}.Run(ctx)
+	if errors.Is(err, way.ErrDone) {
+		return nil
 	}
-	return nil
+	return err
 }
 
 // shards is the start of a merge, and its one frame.

@@ -75,9 +75,13 @@ func (t *Task) workTiles(ctx context.Context, end *shardEnd) error {
 		work.Tiles = source.Range(p.Grid.Len()*end.shard/t.Shards, p.Grid.Len()*(end.shard+1)/t.Shards)
 		return work, err
 	}
-	from := way.Scenes{Planner: calibrate.NewPlanner(in), Planned: t.Scene, Work: share}
-	w := way.Way{Start: from, End: end, Budget: t.Folder.Budget, Frames: 1, Progress: t.Progress}
-	return message.About(t.Scene.Input, w.Run(ctx))
+	return message.About(t.Scene.Input, way.Way{
+		Start:    way.Scenes{Planner: calibrate.NewPlanner(in), Planned: t.Scene, Work: share},
+		End:      end,
+		Budget:   t.Folder.Budget,
+		Frames:   1,
+		Progress: t.Progress,
+	}.Run(ctx))
 }
 
 // workFiles makes the sets of a shard's share of an archive. Its file only says how that went, for merge to tell.

@@ -36,6 +36,9 @@ type gathering struct {
 func (s *Source) Gather(grid tiling.Grid, tiles []int, m Means, emit func(*tiling.Tile) error) error {
 	g := &gathering{s, m, grid, tiles, shelf.New(m.Shelf)}
 	defer g.pieces.Close()
+	if s.memo.kept == nil {
+		s.memo.kept = shelf.New(shelf.Space{Scratch: m.Shelf.Scratch})
+	}
 	if !m.Keep {
 		defer s.memo.discard()
 	}
@@ -86,21 +89,16 @@ func (g *gathering) deal(reader raster.Reader, corner image.Point, band int) err
 		}
 		return err
 	}
-	// Waiting for a network takes no CPU.
-	remote := reader.Storage().Remote
-	if remote {
-		if err := fetch(); err != nil {
-			return err
-		}
+	var err error
+	if reader.Storage().Remote {
+		err = fetch() // waiting for a network takes no CPU
+	} else {
+		err = g.Work(fetch)
 	}
-	return g.Work(func() error {
-		if !remote {
-			if err := fetch(); err != nil {
-				return err
-			}
-		}
-		return g.share(key, chunk)
-	})
+	if err != nil {
+		return err
+	}
+	return g.Work(func() error { return g.share(key, chunk) })
 }
 
 // share takes over a chunk.
@@ -120,7 +118,7 @@ func (g *gathering) share(key tiling.Key, chunk *tiling.Tile) error {
 	}
 	// A small scene is still in GDAL's cache.
 	if g.Keep && g.info.Samples() > 2<<20 {
-		g.memo.keep(key, chunk, g.Shelf.Scratch)
+		g.memo.keep(key, chunk)
 	} else {
 		chunk.Release()
 	}

@@ -2,6 +2,7 @@ package source
 
 import (
 	"sync"
+	"sync/atomic"
 
 	"tilerun/pipeline/internal/shelf"
 	"tilerun/tiling"
@@ -15,34 +16,21 @@ const mostKept = 256 << 20
 // alone. It is safe for concurrent use.
 type memo struct {
 	empty sync.Map // has the keys of the chunks that hold no data
-
-	mu    sync.Mutex
 	kept  *shelf.Shelf
-	bytes int
+	bytes atomic.Int64
 }
 
 // keep takes over a chunk. One that finds no room is simply decoded again.
-func (m *memo) keep(key tiling.Key, chunk *tiling.Tile, scratch string) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.kept == nil {
-		m.kept = shelf.New(shelf.Space{Scratch: scratch})
-	}
-	m.bytes += 4 * len(chunk.Planes[0])
-	if m.bytes > mostKept {
+func (m *memo) keep(key tiling.Key, chunk *tiling.Tile) {
+	if m.bytes.Add(4*int64(len(chunk.Planes[0]))) > mostKept {
 		chunk.Release()
 	} else if err := m.kept.Put(key, chunk); err != nil {
-		m.bytes = mostKept
+		m.bytes.Store(mostKept)
 	}
 }
 
 // take removes a chunk, and returns nil if it was not kept.
 func (m *memo) take(key tiling.Key) (*tiling.Tile, error) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	if m.kept == nil {
-		return nil, nil
-	}
 	pile, err := m.kept.Take(key)
 	if len(pile) == 0 {
 		return nil, err
@@ -50,12 +38,11 @@ func (m *memo) take(key tiling.Key) (*tiling.Tile, error) {
 	return pile[0], nil
 }
 
-// discard frees the pixels that are left.
+// discard frees the pixels that are left. No pass may be under way.
 func (m *memo) discard() {
-	m.mu.Lock()
-	defer m.mu.Unlock()
 	if m.kept != nil {
 		m.kept.Close()
 	}
-	m.kept, m.bytes = nil, 0
+	m.kept = nil
+	m.bytes.Store(0)
 }
