@@ -56,7 +56,7 @@ func Demosaic(ctx context.Context, name, path, pattern, methodName string, o Opt
 				Coding: output.Coding{Compression: p.Request.Compress}, Finish: func(*tiling.Tile) {}}
 		}
 		return message.About(name, way.Way{
-			Start:    way.Scenes{Planner: calibrate.NewPlanner(in), Work: m.work},
+			Start:    way.Scenes{Planner: calibrate.NewPlanner(in), Load: m.load},
 			End:      end,
 			Budget:   j.Budget,
 			Frames:   1,
@@ -72,10 +72,10 @@ type mosaic struct {
 	budget  *budget.Budget
 }
 
-// work puts demosaicing in the solvers' place, on a grid of its own.
-func (m mosaic) work(p *plan.Plan, src *source.Source) (way.Work, error) {
+// load puts demosaicing in the solvers' place, on a grid of its own.
+func (m mosaic) load(p *plan.Plan, src *source.Source) (way.Load, error) {
 	if len(p.Bands) != 1 {
-		return way.Work{}, fmt.Errorf("it has %d bands, and a mosaic has one; choose it with --bands", len(p.Bands))
+		return way.Load{}, fmt.Errorf("it has %d bands, and a mosaic has one; choose it with --bands", len(p.Bands))
 	}
 	solver := demosaic.Methods.Find(m.setting.Method)
 	need := func(grid tiling.Grid) budget.Footprint {

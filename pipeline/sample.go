@@ -68,7 +68,7 @@ func (g generator) Open(int) (way.Frame, error) { return g, nil }
 
 func (generator) Close() {}
 
-func (g generator) Plan(context.Context, *flow.Tally) (way.Work, error) {
+func (g generator) Plan(context.Context, *flow.Tally) (way.Load, error) {
 	fill := flow.Each("generate", func(_ context.Context, t *tiling.Tile) error {
 		sample.Fill(t)
 		return nil
@@ -76,7 +76,7 @@ func (g generator) Plan(context.Context, *flow.Tally) (way.Work, error) {
 	return way.All(g.plan, plan.Footprint(g.plan.Scene, g.plan.Grid, scenePlane+1), fill), nil
 }
 
-func (g generator) Feed(way.Work, budget.Room, way.Sink, *flow.Tally) flow.Feed {
+func (g generator) Feed(way.Load, budget.Room, way.Sink, *flow.Tally) flow.Feed {
 	return func(_ context.Context, emit func(*tiling.Tile) error) (err error) {
 		for i := 0; i < g.plan.Grid.Len() && err == nil; i++ {
 			err = emit(&tiling.Tile{Index: i, Bounds: g.plan.Grid.Extent(i)})

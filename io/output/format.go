@@ -27,7 +27,7 @@ type Format struct {
 	bits  int   // in an integer; with a limit it holds nothing but integers
 	bands []int // how many
 	side  int   // in pixels
-	// still is set if one file holds all the frames of a clip. It is the format for any other scene.
+	// still, if set, marks a format that holds whole clips, and is the format that a single picture gets.
 	still *Format
 
 	// memory, if set, is what finishing a layer takes outside Go's heap. It is only for a format that holds clips.

@@ -3,7 +3,6 @@ package output
 import (
 	"bufio"
 	"cmp"
-	"compress/zlib"
 	"context"
 	"encoding/binary"
 	"hash/crc32"
@@ -11,6 +10,8 @@ import (
 	"maps"
 	"math"
 	"slices"
+
+	"github.com/klauspost/compress/zlib"
 
 	"tilerun/internal/raster"
 	"tilerun/internal/scratch"

@@ -35,9 +35,9 @@ type Frame struct {
 	// Blocks holds all the bands of the first layer, then of the next, as Coding made them.
 	Blocks *cog.Spool
 	Coding Coding
-	// Least and Most bound 0, the cartoon and the other layers that are no differences.
+	// Least and Most are the extremes of the cartoon and the other layers that are no differences, widened to 0.
 	Least, Most float64
-	// Grey says that the input's bands are all the same, and Holes that some of its pixels are nodata.
+	// Grey says that the input's bands are known to be the same, and Holes that some of its pixels are nodata.
 	Grey, Holes bool
 	// Memory is what an encoder may use beyond one worker's share.
 	Memory int64

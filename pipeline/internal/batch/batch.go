@@ -110,7 +110,7 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 func (b *batch) makeSet(ctx context.Context, planner *calibrate.Planner, n int, done flow.Progress) error {
 	s := b.folder.Set(planner.Origin(n))
 	err := way.Way{
-		Start:    way.Scenes{Planner: planner, First: n, Work: way.Solve},
+		Start:    way.Scenes{Planner: planner, First: n, Load: way.Solve},
 		End:      s.End(),
 		Budget:   s.Budget,
 		Frames:   s.FrameCount(),

@@ -20,7 +20,7 @@ type Tally struct {
 // BandTally is what has been measured of one band.
 type BandTally struct {
 	Planes [request.Denoised + 1]measure.Stats `json:"planes"`
-	// Digest is the same for bands whose input is. It is taken only for pictures, which are then grey.
+	// Digest is a hash of the band's input, taken only for formats of integers. Equal bands are written as grey.
 	Digest uint64 `json:"digest,omitempty"`
 	// One of each for every probe.
 	Whiteness   []float64 `json:"whiteness"`

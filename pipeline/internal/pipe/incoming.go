@@ -94,16 +94,16 @@ func (h *streamHeader) shape() string {
 	return fmt.Sprint(h.Following, p.Identity, p.Frames, p.Request.Layers, p.Scene.Bounds(), len(p.Bands), bits, signed)
 }
 
-func (in *incoming) Plan(context.Context, *flow.Tally) (way.Work, error) {
+func (in *incoming) Plan(context.Context, *flow.Tally) (way.Load, error) {
 	p := in.header.Plan // a copy, since the next frame's takes its place
-	work := way.All(&p, sending(p.Solving()), flow.Solvers(&p)[in.solved:min(in.step, Decompose)]...)
+	load := way.All(&p, sending(p.Solving()), flow.Solvers(&p)[in.solved:min(in.step, Decompose)]...)
 	if in.step == stitchStep {
-		work.Need = plan.Footprint(p.Scene, p.Grid, p.Request.Planes())
+		load.Need = plan.Footprint(p.Scene, p.Grid, p.Request.Planes())
 	}
-	return work, nil
+	return load, nil
 }
 
-func (in *incoming) Feed(way.Work, budget.Room, way.Sink, *flow.Tally) flow.Feed { return in.feed }
+func (in *incoming) Feed(way.Load, budget.Room, way.Sink, *flow.Tally) flow.Feed { return in.feed }
 
 func (*incoming) Close() {}
 

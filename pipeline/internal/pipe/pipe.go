@@ -49,7 +49,7 @@ func (h *streamHeader) bounds(tile int) image.Rectangle {
 func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
 	planner := calibrate.NewPlanner(in)
 	for n := range in.Scenes {
-		from := way.Scenes{Planner: planner, First: n, Work: unsolved}
+		from := way.Scenes{Planner: planner, First: n, Load: unsolved}
 		to := &outgoing{out, streamHeader{Stage: commands[splitStep], Following: len(in.Scenes) - 1 - n}}
 		if err := to.way(from, in.Budget).Run(ctx); err != nil {
 			return err
@@ -59,7 +59,7 @@ func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
 }
 
 // unsolved passes a scene's tiles on as they are read.
-func unsolved(p *plan.Plan, src *source.Source) (way.Work, error) {
+func unsolved(p *plan.Plan, src *source.Source) (way.Load, error) {
 	return way.All(p, sending(plan.Footprint(p.Scene, p.Grid, 1).Reading(src))), nil
 }
 

@@ -52,7 +52,7 @@ func (in *Input) About(n int, err error) error {
 }
 
 // Source opens the requested bands and window of a scene. Close it when done.
-// It may have to decode a clip first, so the caller must hold neither a room nor a CPU.
+// The first call for a clip decodes it, so that caller must hold neither a room nor a CPU.
 func (in *Input) Source(n int) (*source.Source, error) {
 	return source.Open(func() (raster.Reader, error) { return in.reader(n) })
 }

@@ -59,7 +59,8 @@ func (e *End) NewSink(frame int, p *plan.Plan, room *budget.Room, t *flow.Tally)
 	if frame == 0 {
 		e.plan = p
 	}
-	// The files of a still are published from its blocks' index. The rest of its room can serve other scenes meanwhile.
+	// Keep enough of the room to publish a still: the index of its blocks, and the buffers for writing.
+	// The rest is freed when the flow ends.
 	if !e.Format().HoldsClips() {
 		files := int64(len(p.Request.Layers))
 		if e.Place.IsRemote() {
@@ -74,8 +75,8 @@ func (e *End) NewSink(frame int, p *plan.Plan, room *budget.Room, t *flow.Tally)
 
 // frame describes a frame's finished layers.
 func (s Set) frame(number int, p *plan.Plan, t *flow.Tally) output.Frame {
-	f := output.Frame{Number: number, Grey: true}
-	f.Least, f.Most = t.Extremes(tiling.Input)
+	f := output.Frame{Number: number, Grey: p.Format().OnlyIntegers()}
+	f.Least, f.Most = t.Extremes(request.PlaneOf("cartoon"))
 	for band := range p.Bands {
 		f.Grey = f.Grey && t.Band(band).Digest == t.Band(0).Digest
 		f.Holes = f.Holes || t.Band(band).Planes[tiling.Input].Count < int64(p.Scene.Width)*int64(p.Scene.Height)
@@ -128,8 +129,7 @@ func (e *End) Publish(ctx context.Context) error {
 	return nil
 }
 
-// awaitOther gives way.ErrDone if the job that took the set's place soon finishes
-// this very set, as a second copy of this job would.
+// awaitOther waits a moment for the job that got there first. It gives way.ErrDone if that made this same set.
 func (s Set) awaitOther(ctx context.Context) error {
 	overwrites := s.Overwrite
 	s.Overwrite = false
@@ -146,7 +146,7 @@ func (e *End) Release() {
 	e.claim.Release()
 }
 
-// paced makes a local file's writes, which are copies in memory, take their turn on the CPUs.
+// paced makes a local file's writes take their turn on the CPUs, so that --workers bounds them too.
 func paced(f store.File, work budget.Work) store.File {
 	if f.Place.IsRemote() {
 		return f

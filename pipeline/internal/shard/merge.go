@@ -100,7 +100,7 @@ func (s shards) Open(int) (way.Frame, error) { return s, s.lack }
 
 func (shards) Close() {}
 
-func (s shards) Plan(context.Context, *flow.Tally) (way.Work, error) {
+func (s shards) Plan(context.Context, *flow.Tally) (way.Load, error) {
 	p := s.task.Scene
 	blocks := tiling.Grid{Width: p.Grid.Width, Height: p.Grid.Height, Tile: tiling.BlockSize}
 	need := plan.Footprint(p.Scene, blocks, p.Request.Planes()+1)
@@ -109,7 +109,7 @@ func (s shards) Plan(context.Context, *flow.Tally) (way.Work, error) {
 }
 
 // Feed copies the shards' finished blocks straight to the sink, and feeds the pieces of the others.
-func (s shards) Feed(_ way.Work, _ budget.Room, to way.Sink, tally *flow.Tally) flow.Feed {
+func (s shards) Feed(_ way.Load, _ budget.Room, to way.Sink, tally *flow.Tally) flow.Feed {
 	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
 		var local error // is no fault of the shard's
 		keep := func(key tiling.Key, data []byte) error {

@@ -67,16 +67,16 @@ func (t *Task) workTiles(ctx context.Context, end *shardEnd) error {
 		return message.About(t.Scene.Input, err)
 	}
 	defer in.Close()
-	share := func(p *plan.Plan, src *source.Source) (way.Work, error) {
+	share := func(p *plan.Plan, src *source.Source) (way.Load, error) {
 		if src.Info().Bounds() != p.Scene.Bounds() || len(src.Info().Bands) != len(p.Bands) {
-			return way.Work{}, errChanged
+			return way.Load{}, errChanged
 		}
-		work, err := way.Solve(p, src)
-		work.Tiles = source.Range(p.Grid.Len()*end.shard/t.Shards, p.Grid.Len()*(end.shard+1)/t.Shards)
-		return work, err
+		load, err := way.Solve(p, src)
+		load.Tiles = source.Range(p.Grid.Len()*end.shard/t.Shards, p.Grid.Len()*(end.shard+1)/t.Shards)
+		return load, err
 	}
 	return message.About(t.Scene.Input, way.Way{
-		Start:    way.Scenes{Planner: calibrate.NewPlanner(in), Planned: t.Scene, Work: share},
+		Start:    way.Scenes{Planner: calibrate.NewPlanner(in), Planned: t.Scene, Load: share},
 		End:      end,
 		Budget:   t.Folder.Budget,
 		Frames:   1,

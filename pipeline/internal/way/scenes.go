@@ -18,12 +18,12 @@ type Scenes struct {
 	First int
 	// Planned, if set, takes the place of calibration.
 	Planned *plan.Plan
-	// Work says what is to be done with a planned scene. Solve is the usual answer.
-	Work func(*plan.Plan, *source.Source) (Work, error)
+	// Load says what is to flow of a planned scene. Solve is the usual answer.
+	Load func(*plan.Plan, *source.Source) (Load, error)
 }
 
 // Solve denoises and decomposes all the tiles.
-func Solve(p *plan.Plan, src *source.Source) (Work, error) {
+func Solve(p *plan.Plan, src *source.Source) (Load, error) {
 	return All(p, p.Solving().Reading(src), flow.Solvers(p)...), nil
 }
 
@@ -39,18 +39,18 @@ type openScene struct {
 	number int
 }
 
-func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Work, err error) {
+func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Load, err error) {
 	p := s.from.Planned
 	if p == nil {
 		if p, err = s.from.Plan(ctx, s.number, s.Source, t); err != nil {
-			return Work{}, err
+			return Load{}, err
 		}
 	}
-	return s.from.Work(p, s.Source)
+	return s.from.Load(p, s.Source)
 }
 
-func (s *openScene) Feed(work Work, room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
+func (s *openScene) Feed(load Load, room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
 	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
-		return s.Gather(work.Plan.Grid, work.Tiles, room.Means(ctx, t, "read"), emit)
+		return s.Gather(load.Plan.Grid, load.Tiles, room.Means(ctx, t, "read"), emit)
 	}
 }

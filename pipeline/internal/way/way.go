@@ -23,7 +23,7 @@ type Way struct {
 	Start  Start
 	End    End
 	Budget *budget.Budget
-	// Frames counts a clip's, and is 1 for a still. AtOnce bounds those in progress, if there may be several.
+	// Frames is the number of frames, 1 for a still. At most AtOnce are made together; 0 means one.
 	Frames, AtOnce int
 	Progress       flow.Progress
 }
@@ -46,27 +46,27 @@ func (w Way) Run(ctx context.Context) error {
 			}
 			defer frame.Close()
 
-			work, err := frame.Plan(ctx, tally)
+			load, err := frame.Plan(ctx, tally)
 			if err != nil {
 				return err
 			}
 
-			tiles := len(work.Tiles) * len(work.Plan.Bands)
-			work.Need.Stack = flow.Depth(work.Stages)
-			room, err := w.Budget.Reserve(ctx, work.Need, tiles)
+			tiles := len(load.Tiles) * len(load.Plan.Bands)
+			load.Need.Stack = flow.Depth(load.Stages)
+			room, err := w.Budget.Reserve(ctx, load.Need, tiles)
 			if err != nil {
 				return err
 			}
 			defer room.Release()
 
-			sink, err := w.End.NewSink(n, work.Plan, &room, tally)
+			sink, err := w.End.NewSink(n, load.Plan, &room, tally)
 			if err != nil {
 				return err
 			}
 			defer sink.Close()
 
-			stages := append(work.Stages, sink.Stage(w.Progress.Part(w.Frames*tiles)))
-			if err := flow.Run(ctx, room, tally, frame.Feed(work, room, sink, tally), stages...); err != nil {
+			stages := append(load.Stages, sink.Stage(w.Progress.Part(w.Frames*tiles)))
+			if err := flow.Run(ctx, room, tally, frame.Feed(load, room, sink, tally), stages...); err != nil {
 				return err
 			}
 			return sink.Finish(ctx)
@@ -87,29 +87,29 @@ type Start interface {
 // A Frame is open for reading.
 type Frame interface {
 	// Plan calibrates the frame, or returns the plan that came with it.
-	Plan(ctx context.Context, t *flow.Tally) (Work, error)
-	Feed(work Work, room budget.Room, to Sink, t *flow.Tally) flow.Feed
+	Plan(ctx context.Context, t *flow.Tally) (Load, error)
+	Feed(load Load, room budget.Room, to Sink, t *flow.Tally) flow.Feed
 	Close()
 }
 
-// Work is what is to be done with a frame's tiles.
-type Work struct {
+// Load is the tiles of a frame that are to flow, with their stages and the memory that they need.
+type Load struct {
 	Plan   *plan.Plan
 	Tiles  []int // of the plan's grid
 	Stages []flow.Stage
 	Need   budget.Footprint
 }
 
-// All is the work of sending all of a plan's tiles through some stages.
-func All(p *plan.Plan, need budget.Footprint, stages ...flow.Stage) Work {
-	return Work{Plan: p, Tiles: source.Range(0, p.Grid.Len()), Stages: stages, Need: need}
+// All is the load of all a plan's tiles.
+func All(p *plan.Plan, need budget.Footprint, stages ...flow.Stage) Load {
+	return Load{Plan: p, Tiles: source.Range(0, p.Grid.Len()), Stages: stages, Need: need}
 }
 
 // An End is where tiles go: a set, a tile stream, or a shard.
 type End interface {
 	// Claim waits for the right to make the end. It and Publish may give ErrDone.
 	Claim(ctx context.Context) error
-	// NewSink may be called concurrently for the frames of a clip. It may split off some of the room, until Release.
+	// NewSink may be called concurrently for the frames of a clip. It may keep a Room.Split until Release.
 	NewSink(frame int, p *plan.Plan, room *budget.Room, t *flow.Tally) (Sink, error)
 	Publish(ctx context.Context) error
 	// Release frees all that the end holds, however far it came.
