@@ -2,9 +2,11 @@ package cog
 
 import (
 	"io"
+	"slices"
 	"sync"
 	"sync/atomic"
 
+	"tilerun/internal/kernel"
 	"tilerun/internal/scratch"
 	"tilerun/tiling"
 )
@@ -17,6 +19,7 @@ type Spool struct {
 	reels       []reel
 	turn        atomic.Uint32
 	bands       [][]span
+	blank       func() (span, error)
 }
 
 // reel is one of a spool's files. A large spool has several, since the system
@@ -26,7 +29,7 @@ type reel struct {
 	end atomic.Int64
 }
 
-// span locates a block. The zero value is a block of nodata, which takes no space.
+// span locates a block. The zero value is a block of nodata.
 type span struct {
 	offset int64
 	size   uint32
@@ -38,6 +41,7 @@ func NewSpool(levels tiling.Pyramid, bands int, c Compression, scratchDir string
 	const mostReels, blocksEach = 8, 256
 	s := &Spool{levels: levels, compression: c, reels: make([]reel, min(1+bands*levels.Blocks()/blocksEach, mostReels)),
 		bands: make([][]span, bands)}
+	s.blank = sync.OnceValues(s.addBlank)
 	for i := range s.reels {
 		var err error
 		if s.reels[i].File, err = scratch.New(scratchDir); err != nil {
@@ -52,12 +56,16 @@ func NewSpool(levels tiling.Pyramid, bands int, c Compression, scratchDir string
 }
 
 // Put stores the result of Encode. Different blocks may be put concurrently.
-func (s *Spool) Put(key tiling.Key, data []byte) error {
+func (s *Spool) Put(key tiling.Key, data []byte) (err error) {
+	s.bands[key.Band][key.Index], err = s.add(data)
+	return err
+}
+
+func (s *Spool) add(data []byte) (span, error) {
 	i := s.turn.Add(1) % uint32(len(s.reels))
 	at := s.reels[i].end.Add(int64(len(data))) - int64(len(data))
-	s.bands[key.Band][key.Index] = span{at, uint32(len(data)), i}
 	_, err := s.reels[i].WriteAt(data, at)
-	return err
+	return span{at, uint32(len(data)), i}, err
 }
 
 // Block returns what was put under a key, which is nothing for a block of nodata.
@@ -72,7 +80,39 @@ func (s *Spool) Image(first, n int, template []byte) (*Image, error) {
 	m := &Image{spool: s, planes: s.bands[first:][:n],
 		samples: samples{bands: n, bits: 32, format: floatingPoint, predictor: floatingPoint, nodata: "nan"}}
 	described, err := harvest(template)
+	if err == nil && int64(s.levels[0].Width)*int64(s.levels[0].Height) <= mostFilled {
+		err = s.fillGaps(m.planes)
+	}
 	return m.describe(described), err
+}
+
+// mostFilled is the most pixels that OpenCV opens, and more than Pillow and ImageMagick do as they are installed.
+// Those fail on a block that is left out. A larger file is for GDAL, and keeps its gaps.
+const mostFilled = 1 << 30
+
+// fillGaps puts a block of nodata wherever none was put.
+func (s *Spool) fillGaps(planes [][]span) error {
+	for _, plane := range planes {
+		for i := range plane {
+			if plane[i].size > 0 {
+				continue
+			}
+			var err error
+			if plane[i], err = s.blank(); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+// addBlank stores the block of nodata that all the gaps share.
+func (s *Spool) addBlank() (blank span, err error) {
+	err = s.compression.Encode(slices.Repeat([]float32{kernel.NaN}, blockPixels), func(data []byte) (err error) {
+		blank, err = s.add(data)
+		return err
+	})
+	return blank, err
 }
 
 func (m *Image) describe(described []field) *Image {
