@@ -73,9 +73,11 @@ func (d *Dataset) blocks() raster.Storage {
 	if strings.HasPrefix(d.driver, "JP2") {
 		each += 8
 	}
-	return raster.Storage{Block: image.Rect(0, 0, int(w), int(h)), Bytes: samples * each,
-		Remote:     location.IsRemote(d.name),
-		Sequential: d.isSequential(h == 1 && int(w) >= int(C.GDALGetRasterXSize(d.handle)))}
+	whole := d.heldWhole()
+	return raster.Storage{Block: image.Rect(0, 0, int(w), int(h)), Bytes: samples*each + whole,
+		Remote: location.IsRemote(d.name),
+		Sequential: whole > 0 && !strings.HasPrefix(d.driver, "JP2") ||
+			d.isSequential(h == 1 && int(w) >= int(C.GDALGetRasterXSize(d.handle)))}
 }
 
 var (
