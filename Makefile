@@ -4,7 +4,7 @@ PREFIX ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 NEED := sh scripts/need.sh
 GOLANGCI := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build demo install dist test test-released test-arm64 test-slurm bench figures race lint fuzz generate check-generated clean
+.PHONY: build demo install dist test test-released sweep test-arm64 test-slurm bench figures race lint fuzz generate check-generated clean
 
 build:
 	@$(NEED) build
@@ -34,6 +34,12 @@ test-released:
 		0) TILERUN_RELEASED=$$old go test ./cmd/tilerun -timeout 30m -run Released || exit ;; \
 		3) echo "$$release is skipped: this is not a git checkout with that release in its history." ;; \
 		*) exit 1 ;; esac; done
+
+# SEED draws other cases.
+CASES ?= 1000
+sweep:
+	@$(NEED) build test
+	go test ./cmd/tilerun -count 1 -timeout 0 -run TestSweep -sweep-cases $(CASES) -sweep-seed $(or $(SEED),1)
 
 test-arm64:
 	@$(NEED) build arm64
