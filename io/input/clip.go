@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"context"
 	"sync"
 
@@ -22,7 +23,7 @@ func (f *File) addFrames(ctx context.Context, place store.Place, c *clip.Clip) {
 	decode := sync.OnceValue(func() error {
 		return f.options.Work(ctx, "decoding", c.Memory, func() (err error) {
 			frames, err = c.Load(ctx, f.options.Scratch, f.options.Nodata)
-			return err
+			return cmp.Or(f.unchanged(ctx), err)
 		})
 	})
 	for n := range c.Frames {

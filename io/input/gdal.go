@@ -75,6 +75,15 @@ func (f *File) gdalScene(ctx context.Context, place store.Place, suffix string, 
 				return nil, err
 			}
 		}
+		// A product's scene has files of its own.
+		var own []store.Place
+		for _, file := range d.files {
+			own = append(own, place.At(file))
+		}
+		if err := f.verify(ctx, own); err != nil {
+			_ = d.Close()
+			return nil, err
+		}
 		once.Do(func() { warnings = d.doubts() })
 		d.warnings = warnings
 		return d, nil

@@ -11,6 +11,7 @@ import (
 	"io"
 	"math"
 	"strings"
+	"sync"
 
 	"tilerun/internal/message"
 	"tilerun/internal/raster"
@@ -46,6 +47,9 @@ type File struct {
 
 	options Options
 	id      identity
+	watched watched
+	// sound checks, once, the archives that hold the input.
+	sound   func() error
 	closers []func()
 }
 
@@ -68,7 +72,7 @@ func (f *File) Close() {
 
 // Open opens a path, URL, subdataset or standard input. Close the result when done.
 func Open(ctx context.Context, place store.Place, o Options) (*File, error) {
-	f := &File{options: o, id: identity{sha256.New(), mostHashed}}
+	f := &File{options: o, id: identity{sha256.New(), mostHashed}, watched: watched{}}
 	open := f.open
 	if IsStream(place) {
 		open = f.openStream
@@ -95,6 +99,7 @@ func (f *File) openStream(ctx context.Context, stream store.Place) error {
 }
 
 func (f *File) open(ctx context.Context, place store.Place) error {
+	f.watched.watch(ctx, place)
 	format, err := recognise(ctx, place)
 	if err != nil {
 		return err
@@ -122,12 +127,17 @@ func (f *File) read(ctx context.Context, place store.Place, format *format) erro
 		f.Scenes[i].Label = cmp.Or(s.array, strings.TrimPrefix(s.Suffix, "_"), memberName(place))
 		f.Scenes[i].Open = func() (raster.Reader, error) { return f.describe(ctx, s) }
 	}
+	f.watched.watch(ctx, files...)
+	f.sound = sync.OnceValue(func() error { return f.verify(ctx, append(files, place)) })
 	f.Identity, err = f.id.finish(ctx, files)
 	return err
 }
 
 // describe opens a scene with a reader that also tells what its product means.
 func (f *File) describe(ctx context.Context, s Scene) (raster.Reader, error) {
+	if err := f.sound(); err != nil {
+		return nil, undecoded{err}
+	}
 	r, err := s.Open()
 	if err != nil {
 		return nil, err

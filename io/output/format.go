@@ -75,6 +75,14 @@ func (f *Format) OnlyIntegers() bool { return f.bits > 0 }
 // ForStills returns the format that a scene gets if it is not a frame of a clip.
 func (f *Format) ForStills() *Format { return cmp.Or(f.still, f) }
 
+// Memory is what finishing a layer of the scene takes, once its frames are solved and hold none.
+func (f *Format) Memory(scene raster.Info) int64 {
+	if f.memory == nil {
+		return 0
+	}
+	return f.memory(scene)
+}
+
 // Check refuses a scene that the format cannot hold.
 func (f *Format) Check(scene raster.Info) error {
 	bits, _ := scene.IntegerType()

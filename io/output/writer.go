@@ -1,7 +1,9 @@
 package output
 
 import (
+	"bytes"
 	"context"
+	"slices"
 
 	"tilerun/internal/raster"
 	"tilerun/internal/scratch"
@@ -11,6 +13,12 @@ import (
 
 // Sidecar ends the name of the file that holds what a layer's own format cannot.
 const Sidecar = ".aux.xml"
+
+// sidecarMark ends a sidecar, so that one which a killed job left can be told from a user's.
+var sidecarMark = []byte("\n<!-- " + signature + " -->\n")
+
+// IsOurSidecar reports whether a sidecar's text is as tilerun wrote it.
+func IsOurSidecar(text []byte) bool { return bytes.HasSuffix(text, sidecarMark) }
 
 // Writer makes the files of one set. Set its exported fields, and call Start.
 type Writer struct {
@@ -108,7 +116,7 @@ func (eachLayer) finish(context.Context) error { return nil }
 // addSidecar gives no size, since viewers add statistics to a sidecar.
 func (w *Writer) addSidecar(l Layer, text []byte) {
 	if text != nil {
-		w.files = append(w.files, l.Place.Plus(Sidecar).Holding(text))
+		w.files = append(w.files, l.Place.Plus(Sidecar).Holding(slices.Concat(text, sidecarMark)))
 	}
 }
 
@@ -119,11 +127,7 @@ func (w *Writer) addEncoded(ctx context.Context, l Layer, encode func(*scratch.F
 		return err
 	}
 	w.closers = append(w.closers, file.Close)
-	var memory int64
-	if w.Format.memory != nil {
-		memory = w.Format.memory(l.Info)
-	}
-	if err := w.Work(ctx, "encoding", memory, func() error { return encode(file) }); err != nil {
+	if err := w.Work(ctx, "encoding", w.Format.Memory(l.Info), func() error { return encode(file) }); err != nil {
 		return err
 	}
 	size, err := file.Size()

@@ -7,6 +7,7 @@ package store
 import (
 	"context"
 	"io"
+	"sync"
 
 	"golang.org/x/sync/errgroup"
 
@@ -22,11 +23,14 @@ const AtOnce = 32
 type Store struct{ reach }
 
 // reach is what a store shares with its places, so that one place leads to the others.
-type reach struct{ session *bucket.Session }
+type reach struct {
+	session *bucket.Session
+	facts   *sync.Map // see remembered
+}
 
 // New returns a store that keeps data on its way in a scratch folder, which may be empty. Close it when done.
 func New(ctx context.Context, scratch string) *Store {
-	s := &Store{reach{bucket.NewSession(ctx)}}
+	s := &Store{reach{bucket.NewSession(ctx), &sync.Map{}}}
 	s.session.UseScratch(scratch)
 	return s
 }
@@ -61,6 +65,8 @@ type writable interface {
 	backend
 	// prepare creates a folder, if the backend has such things.
 	prepare(folder Place) error
+	// names lists what is directly in a folder, in order.
+	names(ctx context.Context, folder Place) ([]string, error)
 	// probe finds out early whether a file could be written.
 	probe(p Place) error
 	// lock keeps other processes from publishing under a name, if the backend can.

@@ -103,7 +103,10 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 		})
 	}
 	sets.Wait()
-	return cmp.Or(cmp.Or(failures...), ctx.Err())
+	if err := cmp.Or(cmp.Or(failures...), ctx.Err()); err != nil {
+		return err
+	}
+	return b.folder.Set(in.Origin(0)).RemoveOutdated(ctx, item.Stem)
 }
 
 // makeSet makes an input's nth set unless that is complete, and reports which.

@@ -18,6 +18,9 @@ type Footprint struct {
 	Plane   int64 // for each tile that waits for the rest of its stack
 	Stack   int   // the most tiles that a stage takes together
 
+	// After is what the job will need once the flow has given its room back. It counts only for refusing the job.
+	After int64
+
 	source *source.Source
 }
 
@@ -49,11 +52,14 @@ type Room struct {
 // Fit returns the most concurrency that the budget allows for so many tiles.
 func (b *Budget) Fit(f Footprint, tiles int) (Room, error) {
 	stack := max(1, f.Stack)
-	if least := f.Bytes(stack, 1); least > b.Available() {
+	if least := max(f.Bytes(stack, 1), f.After); least > b.Available() {
 		short := fmt.Sprintf("the job needs %d MiB of memory and may use %d; raise --memory",
 			Total(least)/MiB+1, b.Memory/MiB)
+		if f.After == least {
+			return Room{}, fmt.Errorf("to encode its layers, %s", short)
+		}
 		if f.Foreign > least/2 {
-			return Room{}, fmt.Errorf("its blocks are so large that %s, "+
+			return Room{}, fmt.Errorf("its decoder holds so much of it at once that %s, "+
 				"or convert it with gdal_translate -co TILED=YES -co INTERLEAVE=BAND", short)
 		}
 		return Room{}, fmt.Errorf("%s, or use a smaller --tile or --halo", short)

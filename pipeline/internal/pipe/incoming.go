@@ -12,7 +12,6 @@ import (
 	"tilerun/io/stream"
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/flow"
-	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/way"
 	"tilerun/tiling"
 )
@@ -98,7 +97,7 @@ func (in *incoming) Plan(context.Context, *flow.Tally) (way.Load, error) {
 	p := in.header.Plan // a copy, since the next frame's takes its place
 	load := way.All(&p, sending(p.Solving()), flow.Solvers(&p)[in.solved:min(in.step, Decompose)]...)
 	if in.step == stitchStep {
-		load.Need = plan.Footprint(p.Scene, p.Grid, p.Request.Planes())
+		load.Need = p.Stitching()
 	}
 	return load, nil
 }

@@ -25,7 +25,7 @@ func (o *outgoing) way(from way.Start, b *budget.Budget) way.Way {
 
 // sending makes room for a tile's coded and compressed copies. A worker does not solve meanwhile.
 func sending(f budget.Footprint) budget.Footprint {
-	f.Worker = max(f.Worker, 2*f.Tile)
+	f.Worker, f.After = max(f.Worker, 2*f.Tile), 0
 	return f
 }
 

@@ -7,6 +7,7 @@ import (
 	"image"
 	"io"
 
+	"tilerun/io/input"
 	"tilerun/io/stream"
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/calibrate"
@@ -99,6 +100,9 @@ func Stitch(ctx context.Context, r io.Reader, folder set.Folder, done flow.Progr
 		if errors.Is(err, way.ErrDone) {
 			// The commands upstream would fail if nobody read their tiles.
 			err = in.skip(ctx)
+		}
+		if err == nil && !in.more() {
+			err = s.RemoveOutdated(ctx, input.Stem(s.Input))
 		}
 		if err != nil {
 			return in.about(err)

@@ -30,9 +30,16 @@ func Footprint(info raster.Info, grid tiling.Grid, planes int) budget.Footprint 
 	}
 }
 
+// Stitching is the footprint of the plan's solved tiles on their way to its set.
+func (p *Plan) Stitching() budget.Footprint {
+	f := Footprint(p.Scene, p.Grid, p.Request.Planes())
+	f.After = p.Format().Memory(p.Scene)
+	return f
+}
+
 // Solving is the footprint of the plan's tiles, with the scratch planes of its methods.
 func (p *Plan) Solving() budget.Footprint {
-	f := Footprint(p.Scene, p.Grid, p.Request.Planes())
+	f := p.Stitching()
 	w, h := p.Grid.Largest()
 	var most int64
 	for _, b := range slices.Concat(p.Bands, p.grouped()) {

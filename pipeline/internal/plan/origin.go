@@ -1,6 +1,10 @@
 package plan
 
 import (
+	"fmt"
+	"path/filepath"
+	"strings"
+
 	"tilerun/io/output"
 	"tilerun/pipeline/internal/request"
 )
@@ -24,4 +28,15 @@ func (o Origin) Format() *output.Format {
 		return output.Find(o.Request.Format)
 	}
 	return output.Find(o.Request.Format).ForStills()
+}
+
+// CheckStem guards against a stem that was read from a plan or a stream.
+func CheckStem(stem string) error {
+	switch {
+	case stem == "" || strings.HasSuffix(stem, "/"):
+		return fmt.Errorf("the stem %q gives its layers no name", stem)
+	case !filepath.IsLocal(stem + "_"):
+		return fmt.Errorf("the name %q leads out of the output folder", stem)
+	}
+	return nil
 }

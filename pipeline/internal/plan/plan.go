@@ -4,9 +4,7 @@ package plan
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"log/slog"
-	"path/filepath"
 	"reflect"
 	"slices"
 
@@ -53,10 +51,8 @@ func (p *Plan) Check() error {
 		len(ref.Transform) != 0 && len(ref.Transform) != 6,
 		p.Frames > 0 && !p.Format().HoldsClips():
 		return errors.New("its grid, bands and scene disagree")
-	case !filepath.IsLocal(p.Stem + "_"):
-		return fmt.Errorf("the name %q leads out of the output folder", p.Stem)
 	}
-	return cmp.Or(p.Format().Check(p.Scene), p.checkBands(), p.checkGroups())
+	return cmp.Or(CheckStem(p.Stem), p.Format().Check(p.Scene), p.checkBands(), p.checkGroups())
 }
 
 func (p *Plan) checkBands() error {

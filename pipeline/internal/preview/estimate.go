@@ -53,7 +53,7 @@ func estimate(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.S
 	seconds *= bands / float64(room.Busy) * (1 + (frames-1)/float64(b.Workers))
 	return cost{
 		seconds: t.Seconds["calibrate"] + seconds,
-		memory:  min(b.Memory, budget.Total(room.Bytes)),
+		memory:  min(b.Memory, budget.Total(max(room.Bytes, p.Solving().After))),
 		disk:    int64(float64(bytes) * blocks * bands * frames),
 	}, nil
 }

@@ -47,7 +47,9 @@ func try(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.Source
 	view image.Rectangle, bands []int, t *flow.Tally) ([]*tiling.Tile, error) {
 	trial, solved := *p, needed(p, bands)
 	trial.Grid.Tile = max(view.Dx(), view.Dy())
-	room, err := b.Reserve(ctx, trial.Solving().Reading(src), len(solved))
+	need := trial.Solving().Reading(src)
+	need.After = 0 // a trial is not encoded
+	room, err := b.Reserve(ctx, need, len(solved))
 	if err != nil {
 		return nil, err
 	}

@@ -31,7 +31,11 @@ func (l *Loose) Claim(ctx context.Context) error {
 		if err := l.Prepare(); err != nil {
 			return err
 		}
-		claim, err := l.ClaimFile(ctx, file.Place, file.Place.Vacant(l.Overwrite))
+		check := func(ctx context.Context) error { return vacantWithSidecar(ctx, file.Place) }
+		if l.Overwrite {
+			check = file.Place.Vacant(true)
+		}
+		claim, err := l.ClaimFile(ctx, file.Place, check)
 		if err != nil {
 			return err
 		}

@@ -1,7 +1,6 @@
 package set
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -28,8 +27,10 @@ func (f Folder) Set(origin plan.Origin) Set { return Set{f, origin} }
 // prefix begins the names of all the set's files.
 func (s Set) prefix() store.Place { return s.Place.Join(s.Stem + "_") }
 
+const recordName = "run.json"
+
 // Record is where the run record goes.
-func (s Set) Record() store.Place { return s.prefix().Plus("run.json") }
+func (s Set) Record() store.Place { return s.prefix().Plus(recordName) }
 
 // Layer is where a layer goes.
 func (s Set) Layer(name string) store.Place { return s.prefix().Plus(name + s.Format().Extension) }
@@ -87,13 +88,28 @@ func unreadable(p store.Place, err error) error {
 func (s Set) checkLeftovers(ctx context.Context) error {
 	for _, name := range s.Request.Layers {
 		layer := s.Layer(name)
-		if taken := layer.Vacant(false)(ctx); taken != nil {
-			if ours, err := output.IsLayer(ctx, layer); !ours {
-				return cmp.Or(unreadable(layer, err), taken)
-			}
+		ours, err := output.IsLayer(ctx, layer)
+		if err = unreadable(layer, err); err == nil && !ours {
+			err = vacantWithSidecar(ctx, layer)
+		}
+		if err != nil {
+			return err
 		}
 	}
 	return nil
+}
+
+// vacantWithSidecar refuses a layer's name if a file has it, or if a sidecar that tilerun did not write is there.
+// That sidecar could be neither removed nor left, since GDAL would apply it to the new layer.
+func vacantWithSidecar(ctx context.Context, layer store.Place) error {
+	sidecar := layer.Plus(output.Sidecar)
+	if err := layer.Vacant(false)(ctx); err != nil {
+		return err
+	}
+	if text, err := sidecar.ReadAll(ctx); err == nil && output.IsOurSidecar(text) {
+		return nil
+	}
+	return sidecar.Vacant(false)(ctx)
 }
 
 // stale lists what an earlier set may have left, the record first.

@@ -8,7 +8,6 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"path/filepath"
 	"slices"
 
 	"tilerun/io/store"
@@ -69,7 +68,7 @@ func Read(text []byte, s *store.Store) (*Plan, error) {
 }
 
 func (p *Plan) check(s *store.Store) error {
-	leadsOut := func(item listed) bool { return !filepath.IsLocal(item.Stem + "_") }
+
 	switch {
 	case p.Format > format:
 		return fmt.Errorf("it has format version %d, and this release of tilerun reads version %d",
@@ -82,8 +81,11 @@ func (p *Plan) check(s *store.Store) error {
 		return p.Scene.Check()
 	case len(p.Archive.Items) != p.Shards:
 		return errors.New("its inputs and shards disagree")
-	case slices.ContainsFunc(slices.Concat(p.Archive.Items...), leadsOut):
-		return errors.New("a name in it leads out of the output folder")
+	}
+	for _, item := range slices.Concat(p.Archive.Items...) {
+		if err := plan.CheckStem(item.Stem); err != nil {
+			return err
+		}
 	}
 	return p.Archive.Request.Check()
 }

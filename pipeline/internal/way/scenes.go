@@ -1,6 +1,7 @@
 package way
 
 import (
+	"cmp"
 	"context"
 
 	"tilerun/pipeline/internal/budget"
@@ -51,6 +52,8 @@ func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Load, err error)
 
 func (s *openScene) Feed(load Load, room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
 	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
-		return s.Gather(load.Plan.Grid, load.Tiles, room.Means(ctx, t, "read"), emit)
+		err := s.Gather(load.Plan.Grid, load.Tiles, room.Means(ctx, t, "read"), emit)
+		// A change may also be the true cause of a failure to read.
+		return cmp.Or(s.from.Unchanged(ctx), err)
 	}
 }
