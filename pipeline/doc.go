@@ -5,7 +5,8 @@
 // overlapping tiles from a source, through the denoise and decompose stages, to
 // a stitcher. The other entry points are the same stages with different ends:
 // [Split], [Denoise], [Decompose] and [Stitch] join them by tile streams, and
-// [Plan], [Work] and [Merge] share them between machines. All give the same pixels.
+// [Plan], [Work] and [Merge] share them between machines. [Layers] needs no
+// files at all. All give the same pixels.
 //
 // This package is tilerun's Go API. The module's other packages serve it.
 package pipeline

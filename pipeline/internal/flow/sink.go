@@ -78,6 +78,13 @@ func (l Layout) NewSink(space shelf.Space, t *Tally, keep func(tiling.Key, []byt
 	return s
 }
 
+// NewUncodedSink returns a sink that lends each full-size block to use, and makes no overviews. Close it when done.
+func (l Layout) NewUncodedSink(space shelf.Space, use func(block *tiling.Tile) error) *Sink {
+	s := l.NewSink(space, nil, nil)
+	s.stitcher.Levels, s.stitcher.Emit = l.Levels()[:1], use
+	return s
+}
+
 // store takes each finished block.
 func (s *Sink) store(block *tiling.Tile) error {
 	s.tally.Merge(&Tally{Blocks: 1})
