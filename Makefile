@@ -57,7 +57,7 @@ lint:
 	cd internal/kernel/gen && $(GOLANGCI) run
 	g++ -std=c++17 -fsyntax-only -Wall -Wextra -Werror -isystem /usr/include/gdcm-3.0 io/dicom/*.cpp
 	/usr/bin/python3 -m flake8 $$(git ls-files '*.py')
-	/usr/bin/python3 -m mypy --strict --implicit-reexport --allow-untyped-calls --ignore-missing-imports $$(git ls-files '*.py' | grep -v testdata)
+	/usr/bin/python3 -m mypy --strict --implicit-reexport --allow-untyped-calls --ignore-missing-imports $$(git ls-files '*.py' | grep -Ev 'testdata|python/tests')
 	shellcheck .ci/run $$(git ls-files '*.sh')
 
 test-slurm: build

@@ -12,6 +12,7 @@ install -D -s "$program" "$work/root/usr/bin/tilerun"
 mkdir -p "$work/root/DEBIAN" "$work/debian" dist "$share/doc/tilerun" "$share/man/man1" \
 	"$share/bash-completion/completions" "$share/zsh/vendor-completions" "$share/fish/vendor_completions.d"
 cp -r README.md docs deploy examples "$share/doc/tilerun"
+install -D -m 644 -t "$work/root/usr/lib/python3/dist-packages/tilerun" python/tilerun/*.py python/tilerun/py.typed
 "$program" completion bash >"$share/bash-completion/completions/tilerun"
 "$program" completion zsh >"$share/zsh/vendor-completions/_tilerun"
 "$program" completion fish >"$share/fish/vendor_completions.d/tilerun.fish"
@@ -43,6 +44,7 @@ Maintainer: The tilerun maintainers
 Installed-Size: $(du -sk "$work/root" | cut -f1)
 Depends: $depends
 Recommends: ca-certificates, ffmpeg
+Suggests: python3-numpy
 Section: science
 Priority: optional
 Description: split rasters into cartoon, texture and noise layers

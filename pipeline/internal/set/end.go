@@ -49,7 +49,7 @@ func (e *End) Claim(ctx context.Context) (err error) {
 func (s Set) noteSkip(err error) error {
 	if errors.Is(err, way.ErrDone) {
 		s.Log.Info(fmt.Sprintf("%s: skipped; %s is complete", s.Input, s.Record()),
-			"input", s.Input, "status", "skipped")
+			"input", s.Input, "status", "skipped", "record", s.Record().String())
 	}
 	return err
 }
