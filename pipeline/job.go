@@ -42,6 +42,7 @@ func withJob(ctx context.Context, destination string, o Options, do func(job) er
 	}
 	opener := scene.Opener{
 		Request: r,
+		Grounds: &scene.Grounds{},
 		Store:   store.New(ctx, o.Scratch),
 		Budget:  budget.New(o.Workers, o.Memory, o.Scratch),
 		Stdin:   cmp.Or[io.Reader](o.Stdin, os.Stdin),

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"image"
 	"math"
+	"os"
 	"regexp"
 	"strings"
 	"testing"
@@ -148,7 +149,11 @@ func TestClassesInStacksAndPalettes(t *testing.T) {
 	l.equal("a stack of real numbers", passing(l.vrt("floats", "Float32", "", bands, m)),
 		[]bool{true, true, true, false})
 	l.script("make_products.py", "tables")
-	l.equal("a palette's colours", passing(l.path("painted_SCL.tif")), []bool{true, true, true})
+	painted := l.path("painted_SCL.tif")
+	l.tool("gdal_translate", "-of", "EHdr", painted, "codes.bil")
+	testkit.Check(os.Remove(l.path("codes.clr")))
+	_ = os.Remove(l.path("codes.bil.aux.xml")) // it may hold the palette again
+	l.close("a palette's codes", l.run(painted, options{}).layer("cartoon", 0), first(l.path("codes.bil")), 0)
 }
 
 func TestOverviewsOfClassesHoldOnlyClasses(t *testing.T) {

@@ -218,8 +218,8 @@ func TestAFormatReplacesAnotherOnlyIfAsked(t *testing.T) {
 
 func TestWhatAFormatCannotHoldIsRefused(t *testing.T) {
 	l, m, o := newLab(t), scene(20, 20), options{Format: "png"}
-	l.refuses(l.envi("float", m), o, "8- and 16-bit", "--format cog")
-	l.refuses(l.raster("long.tif", "-ot Int32", m), o, "8- and 16-bit", "--format cog")
+	l.refuses(l.envi("float", times(m, 0.1, 0)), o, "8- and 16-bit", "--format cog")
+	l.refuses(l.raster("long.tif", "-ot Int32", times(m, 1000, 0)), o, "8- and 16-bit", "--format cog")
 	l.refuses(l.raster("two.tif", "-ot Byte", m, m), o, "1 or 3 bands", "--bands")
 	l.refuses(l.raster("wide.tif", "-ot Byte -outsize 40000 2", m), o, "32768 pixels a side", "--window")
 	clip, _ := l.moving("wide.mha", 9000, 2, 1, 1)

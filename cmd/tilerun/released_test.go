@@ -100,6 +100,22 @@ func TestReleasedPlansShardsAndStreamsGiveTheirPixels(t *testing.T) {
 	}
 }
 
+// These are read otherwise today: a paletted map, a picture on its side, and a netCDF array without coordinates.
+func TestWhatWasMisreadIsStillSkippedAndPlanned(t *testing.T) {
+	s := withRelease(t)
+	s.run(0, `mkdir odd; gdal_translate -q -ot Byte -scale -a_ullr 0 9 9 0 scenes/3.tif rgb.tif
+		rgb2pct.py -n 8 rgb.tif odd/map.tif; convert rgb.tif -strip -orient RightTop odd/side.tif
+		/usr/bin/python3 -c '
+import numpy, xarray
+xarray.Dataset({"v": (("y", "x"), numpy.random.default_rng(1).normal(size=(40, 50)))}).to_netcdf("odd/swath.nc")'
+		$OLD run odd -o want; $OLD plan odd -o got --shards 1 > plan.json
+		tilerun work plan.json --shard 0; tilerun merge plan.json`)
+	s.samePixels("want", "got")
+	if out := s.run(0, "tilerun run odd -o want"); !strings.Contains(out, "0 sets written, 3 skipped") {
+		t.Errorf("a rerun printed:\n%s", out)
+	}
+}
+
 func TestReleasedPlansOfArchivesGiveTheirPixels(t *testing.T) {
 	for _, flags := range []string{"", "--preset sar", "--preset ultrasound"} {
 		t.Run(flags, func(t *testing.T) {

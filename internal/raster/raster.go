@@ -31,6 +31,8 @@ type Info struct {
 	Imagery  Metadata `json:"imagery,omitempty"`
 	// Warnings are the reader's doubts. A plan keeps them with its own.
 	Warnings []string `json:"-"`
+	// Unshown names what a viewer would apply to the scene, and a picture of a layer lacks.
+	Unshown []string `json:"-"`
 }
 
 // Band describes one band of data. A physical value is stored*Scale + Offset.
@@ -50,7 +52,9 @@ type Band struct {
 	// Wide says that the file's type has more digits than Float32.
 	Wide bool `json:"wide,omitempty"`
 	// Classes says that the values are labels or bit flags, which must be neither filtered nor averaged.
-	Classes  bool     `json:"classes,omitempty"`
+	Classes bool `json:"classes,omitempty"`
+	// Display is for pictures of the band. Without it they hold its values as they are.
+	Display  *Display `json:"display,omitempty"`
 	Metadata Metadata `json:"metadata,omitempty"`
 }
 

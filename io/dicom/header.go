@@ -25,11 +25,21 @@ type header struct {
 	slopes, intercepts                 []float64 // one, or one for each frame
 	padding                            []int     // a value, and perhaps the other end of a range
 
+	floatPadding []float64
+	doseScaling  float64
+	modality     channel // a table in place of a slope and an intercept
+
+	windowCentres, windowWidths []float64
+	voiFunction, presentation   string
+	hasVOITable, hasOverlay     bool
+
+	pixelSpacings [][]float64 // width and height: one, or one for each frame
 	// DICOM gives the vertical of each pair first.
-	pixelSpacing, imagerSpacing, aspect []float64
-	regionSpacings                      [][2]float64 // width and height, in millimetres
-	frameTime, meanFrameTime            float64
-	cineRate, displayRate               float64
+	imagerSpacing, aspect []float64
+	regionSpacings        [][2]float64 // width and height, in millimetres
+	frameTime             float64
+	frameGaps             []float64
+	cineRate, displayRate float64
 
 	pixels    pixels
 	fragments []fragment
@@ -63,6 +73,8 @@ type itemValues struct {
 }
 
 const (
+	voiTable     = 0x0028_3010
+	overlayData  = 0x6000_3000
 	floatPixels  = 0x7FE0_0008
 	doublePixels = 0x7FE0_0009
 	pixelData    = 0x7FE0_0010
@@ -72,6 +84,8 @@ const (
 var opened = map[uint32]bool{
 	0x0004_1220: true, // Directory Record
 	0x0018_6011: true, // Ultrasound Regions
+	0x0028_3000: true, // Modality LUT
+	0x0028_9132: true, // Frame VOI LUT
 	0x0028_9110: true, // Pixel Measures
 	0x0028_9145: true, // Pixel Value Transformation
 	0x5200_9229: true, // Shared Functional Groups
@@ -88,19 +102,19 @@ var notes = map[uint32]func(*header, value){
 	0x0008_2144: func(h *header, v value) { h.displayRate = mean(v.decimals()) },
 	0x0018_0040: func(h *header, v value) { h.cineRate = mean(v.decimals()) },
 	0x0018_1063: func(h *header, v value) { h.frameTime = mean(v.decimals()) },
-	0x0018_1065: func(h *header, v value) { h.meanFrameTime = mean(v.increments()) },
+	0x0018_1065: func(h *header, v value) { h.frameGaps = v.increments() },
 	0x0018_1164: func(h *header, v value) { h.imagerSpacing = v.pair(h.imagerSpacing) },
 	0x0018_6024: func(h *header, v value) { h.item.units[0] = v.short() },
 	0x0018_6026: func(h *header, v value) { h.item.units[1] = v.short() },
-	0x0018_602C: func(h *header, v value) { h.item.deltas[0] = v.double() },
-	0x0018_602E: func(h *header, v value) { h.item.deltas[1] = v.double() },
+	0x0018_602C: func(h *header, v value) { h.item.deltas[0] = v.float() },
+	0x0018_602E: func(h *header, v value) { h.item.deltas[1] = v.float() },
 	0x0028_0002: func(h *header, v value) { h.samples = cmp.Or(v.short(), 1) },
 	0x0028_0004: func(h *header, v value) { h.photometric = v.text() },
 	0x0028_0006: func(h *header, v value) { h.planar = v.short() },
 	0x0028_0008: func(h *header, v value) { h.frames = cmp.Or(int(min(mean(v.decimals()), math.MaxInt32)), 1) },
 	0x0028_0010: func(h *header, v value) { h.height = v.short() },
 	0x0028_0011: func(h *header, v value) { h.width = v.short() },
-	0x0028_0030: func(h *header, v value) { h.pixelSpacing = v.pair(h.pixelSpacing) },
+	0x0028_0030: (*header).noteSpacing,
 	0x0028_0034: func(h *header, v value) { h.aspect = v.pair(h.aspect) },
 	0x0028_0100: func(h *header, v value) { h.bitsAllocated = v.short() },
 	0x0028_0101: func(h *header, v value) { h.bitsStored = v.short() },
@@ -108,6 +122,13 @@ var notes = map[uint32]func(*header, value){
 	0x0028_0103: func(h *header, v value) { h.signed = v.short() },
 	0x0028_0120: func(h *header, v value) { h.padding = v.shorts() },
 	0x0028_0121: func(h *header, v value) { h.padding = append(h.padding, v.shorts()...) },
+	0x0028_0122: (*header).noteFloatPadding,
+	0x0028_0123: (*header).noteFloatPadding,
+	0x0028_0124: (*header).noteFloatPadding,
+	0x0028_0125: (*header).noteFloatPadding,
+	0x0028_1050: func(h *header, v value) { h.windowCentres = append(h.windowCentres, v.decimals()...) },
+	0x0028_1051: func(h *header, v value) { h.windowWidths = append(h.windowWidths, v.decimals()...) },
+	0x0028_1056: func(h *header, v value) { h.voiFunction = v.text() },
 	0x0028_1052: func(h *header, v value) { h.intercepts = append(h.intercepts, v.decimals()...) },
 	0x0028_1053: func(h *header, v value) { h.slopes = append(h.slopes, v.decimals()...) },
 	0x0028_1101: func(h *header, v value) { h.palette[0].descriptor = v.shorts() },
@@ -119,7 +140,19 @@ var notes = map[uint32]func(*header, value){
 	0x0028_1221: func(h *header, v value) { h.palette[0].segments = v.shorts() },
 	0x0028_1222: func(h *header, v value) { h.palette[1].segments = v.shorts() },
 	0x0028_1223: func(h *header, v value) { h.palette[2].segments = v.shorts() },
+	0x0028_3002: func(h *header, v value) { h.modality.descriptor = v.shorts() },
+	0x0028_3006: func(h *header, v value) { h.modality.entries = v.shorts() },
+	0x2050_0020: func(h *header, v value) { h.presentation = v.text() },
+	0x3004_000E: func(h *header, v value) { h.doseScaling = mean(v.decimals()) },
 }
+
+func (h *header) noteSpacing(v value) {
+	if p := v.pair(nil); p != nil {
+		h.pixelSpacings = append(h.pixelSpacings, []float64{p[1], p[0]})
+	}
+}
+
+func (h *header) noteFloatPadding(v value) { h.floatPadding = append(h.floatPadding, v.float()) }
 
 // endItem keeps a record's file, or the spacing of a region that is a picture of tissue and not a trace over time.
 func (h *header) endItem() {

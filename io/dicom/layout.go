@@ -3,6 +3,7 @@ package dicom
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"tilerun/internal/raster"
@@ -34,11 +35,7 @@ func (h *header) layout(t clip.Type, samples int, planar bool, photometric strin
 	case photometric == "PALETTE COLOR" && !t.Float:
 		return l, h.applyPalette(&l)
 	default:
-		l.Rescale = func(frame int) (float64, float64) { return own(h.slopes, frame, 1), own(h.intercepts, frame, 0) }
-		if n := len(h.padding); n > 0 && !t.Float {
-			a, b := float64(h.stored(h.padding[0])), float64(h.stored(h.padding[n-1]))
-			l.Padding = &[2]float64{min(a, b), max(a, b)}
-		}
+		h.interpret(&l)
 	}
 	return l, nil
 }
@@ -65,25 +62,39 @@ func (h *header) measure(l *clip.Layout) {
 	} else if len(h.regionSpacings) == 1 {
 		l.SetSpacing(h.regionSpacings[0][0], h.regionSpacings[0][1])
 	}
-	if s := h.pixelSpacing; s != nil {
-		l.SetSpacing(s[1], s[0])
+	if len(h.pixelSpacings) > 0 {
+		l.SetSpacing(h.pixelSpacings[0][0], h.pixelSpacings[0][1])
+	}
+	if len(slices.CompactFunc(slices.Clone(h.pixelSpacings), slices.Equal)) > 1 {
+		// One more than the frames is the image's own, which comes first.
+		l.Info.Georef.Spacing = nil
+		if extra := len(h.pixelSpacings) - h.frames; extra >= 0 {
+			l.Spacings = h.pixelSpacings[extra:]
+		}
+	}
+	if h.hasOverlay {
+		l.Info.Unshown = append(l.Info.Unshown, "its overlay planes")
 	}
 	if a := h.aspect; a != nil && (l.Info.Aspect == 0 || a[0] != a[1]) {
 		l.Info.Aspect = a[1] / a[0]
 	}
-	for _, ms := range []float64{1000 / h.displayRate, 1000 / h.cineRate, h.meanFrameTime, h.frameTime} {
+	for _, ms := range []float64{1000 / h.displayRate, 1000 / h.cineRate, mean(h.frameGaps), h.frameTime} {
 		l.SetFrameTime(ms)
 	}
 }
 
 func (h *header) warnings() []string {
-	if len(h.regionSpacings) < 2 || h.pixelSpacing != nil || h.imagerSpacing != nil {
-		return nil
+	warnings := clip.Uneven(h.frameGaps)
+	if h.modality.descriptor != nil && h.modality.table() == nil {
+		warnings = append(warnings, "its Modality LUT is corrupt, so the layers hold stored values; get a fresh copy")
+	}
+	if len(h.regionSpacings) < 2 || h.pixelSpacings != nil || h.imagerSpacing != nil {
+		return warnings
 	}
 	var sizes []string
 	for _, s := range h.regionSpacings {
 		sizes = append(sizes, fmt.Sprintf("%.4g x %.4g mm", s[0], s[1]))
 	}
-	return []string{"its regions have pixels of different sizes (" + strings.Join(sizes, ", ") + "), " +
-		"so the layers have no spacing; measure each region by its own"}
+	return append(warnings, "its regions have pixels of different sizes ("+strings.Join(sizes, ", ")+"), "+
+		"so the layers have no spacing; measure each region by its own")
 }

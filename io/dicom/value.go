@@ -31,11 +31,14 @@ func (v value) short() int {
 	return v.shorts()[0]
 }
 
-func (v value) double() float64 {
-	if len(v.data) != 8 {
-		return 0
+func (v value) float() float64 {
+	switch len(v.data) {
+	case 4:
+		return float64(math.Float32frombits(v.order.Uint32(v.data)))
+	case 8:
+		return math.Float64frombits(v.order.Uint64(v.data))
 	}
-	return math.Float64frombits(v.order.Uint64(v.data))
+	return 0
 }
 
 func (v value) decimals() (values []float64) {

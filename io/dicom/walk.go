@@ -172,6 +172,8 @@ func (w *walker) element(depth int, describes bool) (tag uint32, err error) {
 			return tag, w.readFragments()
 		}
 	}
+	w.hasVOITable = w.hasVOITable || describes && tag == voiTable
+	w.hasOverlay = w.hasOverlay || describes && tag == overlayData
 	const longestValue = 1 << 21 // a long clip's frame times
 	switch opens := describes && (tag == item || opened[tag]); {
 	case opens || length == undefinedLength:

@@ -8,6 +8,7 @@ import "C"
 import (
 	"image"
 	"math"
+	"unsafe"
 )
 
 // AlphaLooksLikeData reports whether the band that is tagged as alpha is mostly
@@ -23,7 +24,7 @@ func (d *Dataset) AlphaLooksLikeData() bool {
 		corner := d.info.Bounds().Max.Sub(image.Pt(side, side)).Mul(n).Div(windows - 1)
 		r := image.Rect(0, 0, side, side).Add(image.Pt(max(corner.X, 0), max(corner.Y, 0))).Intersect(d.info.Bounds())
 		window := pixels[:r.Dx()*r.Dy()]
-		if rasterIO(d.alpha[0], r, window, C.GDT_Float32) != nil {
+		if rasterIO(d.alpha[0], r, unsafe.Pointer(&window[0]), C.GDT_Float32) != nil {
 			return false // reading will say why
 		}
 		counts, shown, commonest := map[float32]int{}, 0, 0

@@ -8,146 +8,267 @@ package gdal
 import "C"
 
 import (
-	"math"
+	"fmt"
 	"path"
-	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unsafe"
 
 	"tilerun/internal/raster"
 )
 
-// arrays is a file as GDAL's multidimensional API sees it. Everything here runs within a guard.
+// arrays is a netCDF, HDF5 or Zarr file as GDAL's multidimensional API sees it. Everything here runs within a guard.
 type arrays struct {
-	file C.GDALDatasetH
-	root C.GDALGroupH
+	driver, file string
+	root         C.GDALGroupH
+	opened       map[string]*array
 }
 
 // withArrays lends the arrays of a file to use, if it has any.
-func withArrays(file, driver string, use func(arrays)) {
-	drivers := C.CSLAddString(nil, text(driver))
+func withArrays(file, driver string, use func(*arrays)) {
+	drivers := newStringList([]string{driver})
 	defer C.CSLDestroy(drivers)
-	a := arrays{file: C.GDALOpenEx(text(file), C.GDAL_OF_MULTIDIM_RASTER, drivers, nil, nil)}
-	if a.file == nil {
+	name := file
+	if driver == "netCDF" {
+		name = "NETCDF:" + file // or else the driver leaves an .h5 file to HDF5's
+	}
+	dataset := C.GDALOpenEx(text(name), C.GDAL_OF_MULTIDIM_RASTER, drivers, nil, nil)
+	if dataset == nil {
 		return
 	}
-	defer C.GDALClose(a.file)
-	if a.root = C.GDALDatasetGetRootGroup(a.file); a.root != nil {
-		defer C.GDALGroupRelease(a.root)
-		use(a)
+	defer C.GDALClose(dataset)
+	a := &arrays{driver, file, C.GDALDatasetGetRootGroup(dataset), map[string]*array{}}
+	if a.root == nil {
+		return
+	}
+	defer C.GDALGroupRelease(a.root)
+	use(a)
+	for _, v := range a.opened {
+		if v != nil {
+			C.GDALMDArrayRelease(v.handle)
+		}
 	}
 }
 
 // array is one variable.
 type array struct {
 	handle     C.GDALMDArrayH
-	dimensions []string
-	sizes      []int
-	attributes raster.Metadata
+	path       string
+	kind       C.GDALDataType // GDT_Unknown for text and records
+	dimensions []dimension
+	attributes
 }
 
-// with lends the array that has the given path, if there is one.
-func (a arrays) with(name string, use func(array)) {
-	v := array{handle: C.GDALGroupOpenMDArrayFromFullname(a.root, text(path.Join("/", name)), nil)}
-	if v.handle == nil {
-		return
-	}
-	defer C.GDALMDArrayRelease(v.handle)
-	var n C.size_t
-	dimensions := C.GDALMDArrayGetDimensions(v.handle, &n)
-	for _, d := range unsafe.Slice(dimensions, n) {
-		v.dimensions = append(v.dimensions, C.GoString(C.GDALDimensionGetName(d)))
-		v.sizes = append(v.sizes, int(C.GDALDimensionGetSize(d)))
-	}
-	C.GDALReleaseDimensions(dimensions, n)
-	list := C.GDALMDArrayGetAttributes(v.handle, &n, nil)
-	v.attributes = takeAttributes(list, n)
-	use(v)
+type dimension struct {
+	name string // empty if the file gives none
+	size int
+	// coordinate is the path of the array that GDAL ties to it, if there is one.
+	coordinate string
+	// direction is GDAL's word for what it runs through. The Zarr driver takes the attribute that told it.
+	direction string
 }
 
-// attributes are those of the whole file.
-func (a arrays) attributes() raster.Metadata {
-	var n C.size_t
-	list := C.GDALGroupGetAttributes(a.root, &n, nil)
-	return takeAttributes(list, n)
+// attributes are an array's or a group's, as text. A list has braces round it, as GDAL's drivers write it.
+type attributes struct {
+	items raster.Metadata
+	real  map[string]bool // those that are stored as floats
 }
 
-func takeAttributes(list *C.GDALAttributeH, n C.size_t) raster.Metadata {
-	defer C.GDALReleaseAttributes(list, n)
-	items := raster.Metadata{}
-	for _, h := range unsafe.Slice(list, n) {
-		values := takeStringList(C.GDALAttributeReadAsStringArray(h))
-		value := strings.Join(values, ",")
-		if len(values) > 1 {
-			value = "{" + value + "}" // as GDAL's drivers write a list
+// numbers returns an attribute's values, or nil if they are not numbers.
+func (a attributes) numbers(key string) (all []float64) {
+	separates := func(r rune) bool { return strings.ContainsRune("{}[], ", r) }
+	for word := range strings.FieldsFuncSeq(a.items[key], separates) {
+		v, err := strconv.ParseFloat(word, 64)
+		if err != nil {
+			return nil
 		}
-		items[C.GoString(C.GDALAttributeGetName(h))] = value
+		all = append(all, v)
 	}
-	return items
+	return all
 }
 
-func (v array) isNumeric() bool {
-	kind := C.GDALMDArrayGetDataType(v.handle)
-	defer C.GDALExtendedDataTypeRelease(kind)
-	return C.GDALExtendedDataTypeGetClass(kind) == C.GEDTC_NUMERIC
+func (a attributes) number(key string, otherwise float64) float64 {
+	return append(a.numbers(key), otherwise)[0]
 }
 
-// grid returns the geotransform that the axes in a group give, or nil.
-func (a arrays) grid(folder string, width, height int) []float64 {
-	left, dx, hasX := a.axis(folder, across, "projection_x_coordinate", width)
-	top, dy, hasY := a.axis(folder, down, "projection_y_coordinate", height)
-	if !hasX || !hasY {
+func (a *arrays) openHandle(name string) C.GDALMDArrayH {
+	return C.GDALGroupOpenMDArrayFromFullname(a.root, text(name), nil)
+}
+
+// get returns the array that has the given path, or nil.
+func (a *arrays) get(name string) *array {
+	if v, tried := a.opened[name]; tried {
+		return v
+	}
+	a.opened[name] = nil
+	v := &array{handle: a.openHandle(name), path: name}
+	if v.handle == nil {
 		return nil
 	}
-	return []float64{left, dx, 0, top, 0, dy}
+	a.opened[name] = v
+	kind := C.GDALMDArrayGetDataType(v.handle)
+	defer C.GDALExtendedDataTypeRelease(kind)
+	v.kind = C.GDALExtendedDataTypeGetNumericDataType(kind)
+	v.readAttributes()
+	v.readDimensions()
+	return v
 }
 
-// plainUnit matches the units of a coordinate that need no conversion.
-var plainUnit = regexp.MustCompile(`^(|m|met(er|re)s?|degree.*)$`)
-
-// axis finds the one evenly spaced coordinate in a group that has the given length, and the name or standard name.
-// It returns its first cell's outer edge.
-func (a arrays) axis(folder string, name *regexp.Regexp, standard string, length int) (edge, step float64, ok bool) {
-	group := a.root
-	if folder != "/" {
-		if group = C.GDALGroupOpenGroupFromFullname(a.root, text(folder), nil); group == nil {
-			return 0, 0, false
+// near returns the array that v calls name. As CF has it, that is in v's group or the nearest above.
+func (a *arrays) near(v *array, name string) *array {
+	if name == "" || path.IsAbs(name) {
+		return a.get(name)
+	}
+	for folder := path.Dir(v.path); ; folder = path.Dir(folder) {
+		if found := a.get(path.Join(folder, name)); found != nil || folder == "/" {
+			return found
 		}
+	}
+}
+
+func (v *array) readAttributes() {
+	showAll := newStringList([]string{"SHOW_ALL=YES"})
+	defer C.CSLDestroy(showAll)
+	var n C.size_t
+	list := C.GDALMDArrayGetAttributes(v.handle, &n, showAll)
+	v.attributes = takeAttributes(list, n)
+	// Drivers take these out of the attributes, or know them with more digits.
+	if unit := C.GoString(C.GDALMDArrayGetUnit(v.handle)); unit != "" {
+		v.items["units"] = unit
+	}
+	var has C.int
+	if scale := C.GDALMDArrayGetScale(v.handle, &has); has != 0 {
+		v.items["scale_factor"] = fmt.Sprint(scale)
+	}
+	if offset := C.GDALMDArrayGetOffset(v.handle, &has); has != 0 {
+		v.items["add_offset"] = fmt.Sprint(offset)
+	}
+}
+
+func (v *array) readDimensions() {
+	var n C.size_t
+	list := C.GDALMDArrayGetDimensions(v.handle, &n)
+	defer C.GDALReleaseDimensions(list, n)
+	// HDF5 has two more ways to name dimensions: its own labels, and the attribute that NASA's products use.
+	labels := strings.Split(strings.Trim(v.items["DIMENSION_LABELS"]+v.items["DimensionNames"], "{}"), ",")
+	for i, h := range unsafe.Slice(list, n) {
+		d := dimension{name: C.GoString(C.GDALDimensionGetName(h)), size: int(C.GDALDimensionGetSize(h))}
+		d.direction = C.GoString(C.GDALDimensionGetType(h))
+		if madeUp.MatchString(d.name) {
+			d.name = ""
+		}
+		if d.name == "" && len(labels) == int(n) {
+			d.name = labels[i]
+		}
+		if coordinate := C.GDALDimensionGetIndexingVariable(h); coordinate != nil {
+			d.coordinate = C.GoString(C.GDALMDArrayGetFullName(coordinate))
+			C.GDALMDArrayRelease(coordinate)
+		}
+		v.dimensions = append(v.dimensions, d)
+	}
+}
+
+func takeAttributes(list *C.GDALAttributeH, n C.size_t) attributes {
+	defer C.GDALReleaseAttributes(list, n)
+	all := attributes{raster.Metadata{}, map[string]bool{}}
+	for _, h := range unsafe.Slice(list, n) {
+		key, kind := C.GoString(C.GDALAttributeGetName(h)), C.GDALAttributeGetDataType(h)
+		all.real[key] = C.GDALDataTypeIsFloating(C.GDALExtendedDataTypeGetNumericDataType(kind)) != 0
+		isRecord := C.GDALExtendedDataTypeGetClass(kind) == C.GEDTC_COMPOUND
+		C.GDALExtendedDataTypeRelease(kind)
+		if isRecord || C.GDALAttributeGetTotalElementsCount(h) == 0 {
+			continue
+		}
+		values := takeStringList(C.GDALAttributeReadAsStringArray(h))
+		all.items[key] = strings.TrimSpace(strings.Join(values, ","))
+		if len(values) > 1 {
+			all.items[key] = "{" + all.items[key] + "}"
+		}
+	}
+	return all
+}
+
+// withGroup lends a group to use, if it is there.
+func (a *arrays) withGroup(folder string, use func(C.GDALGroupH)) {
+	if folder == "/" {
+		use(a.root)
+	} else if group := C.GDALGroupOpenGroupFromFullname(a.root, text(folder), nil); group != nil {
 		defer C.GDALGroupRelease(group)
+		use(group)
 	}
-	var found [][]float64
-	names := takeStringList(C.GDALGroupGetMDArrayNames(group, nil))
-	slices.Sort(names)
-	for _, candidate := range slices.Compact(names) { // the Zarr driver lists an array again once it is opened
-		a.with(path.Join(folder, candidate), func(v array) {
-			if slices.Equal(v.sizes, []int{length}) &&
-				(name.MatchString(candidate) || v.attributes["standard_name"] == standard) &&
-				plainUnit.MatchString(v.attributes["units"]) && v.attributes["scale_factor"] == "" {
-				found = append(found, v.values())
-			}
-		})
-	}
-	if len(found) != 1 || len(found[0]) < 2 {
-		return 0, 0, false
-	}
-	centres := found[0]
-	step = (centres[length-1] - centres[0]) / float64(length-1)
-	for i, centre := range centres {
-		if !(math.Abs(centre-centres[0]-float64(i)*step) < math.Abs(step)/20) {
-			return 0, 0, false
-		}
-	}
-	return centres[0] - step/2, step, true
 }
 
-// values reads an array of one dimension.
-func (v array) values() []float64 {
+// inherited returns the attributes of a group and those above it. The nearest prevails.
+func (a *arrays) inherited(folder string) (items raster.Metadata) {
+	a.withGroup(folder, func(group C.GDALGroupH) {
+		var n C.size_t
+		list := C.GDALGroupGetAttributes(group, &n, nil)
+		items = takeAttributes(list, n).items
+	})
+	if folder == "/" {
+		return items
+	}
+	return items.With(a.inherited(path.Dir(folder)))
+}
+
+// list returns the paths of the arrays in a group, and so many levels below it.
+func (a *arrays) list(folder string, levels int) (paths []string) {
+	a.withGroup(folder, func(group C.GDALGroupH) {
+		for _, name := range takeStringList(C.GDALGroupGetMDArrayNames(group, nil)) {
+			paths = append(paths, path.Join(folder, name))
+		}
+		if levels == 0 {
+			return
+		}
+		for _, name := range takeStringList(C.GDALGroupGetGroupNames(group, nil)) {
+			paths = append(paths, a.list(path.Join(folder, name), levels-1)...)
+		}
+	})
+	slices.Sort(paths)
+	return slices.Compact(paths) // the Zarr driver lists an array again once it is opened
+}
+
+// values reads an array of one dimension, and unpacks it. It returns nil for one that holds no numbers.
+func (v *array) values() []float64 {
 	kind := C.GDALExtendedDataTypeCreate(C.GDT_Float64)
 	defer C.GDALExtendedDataTypeRelease(kind)
-	all, start, count := make([]float64, v.sizes[0]), C.GUInt64(0), C.size_t(v.sizes[0])
+	start, count := C.GUInt64(0), C.size_t(v.dimensions[0].size)
+	if v.kind == C.GDT_Unknown || count == 0 || count > raster.MaxSide {
+		return nil
+	}
+	all := make([]float64, count)
 	if C.GDALMDArrayRead(v.handle, &start, &count, nil, nil, kind, unsafe.Pointer(&all[0]), nil, 0) == 0 {
 		return nil
 	}
+	scale, offset := v.number("scale_factor", 1), v.number("add_offset", 0)
+	for i := range all {
+		all[i] = all[i]*scale + offset
+	}
 	return all
+}
+
+// labels reads an array of one dimension as text.
+func (v *array) labels() (all []string) {
+	kind := C.GDALExtendedDataTypeCreateString(0)
+	defer C.GDALExtendedDataTypeRelease(kind)
+	start, count := C.GUInt64(0), C.size_t(v.dimensions[0].size)
+	texts := make([]*C.char, count)
+	C.GDALMDArrayRead(v.handle, &start, &count, nil, nil, kind, unsafe.Pointer(&texts[0]), nil, 0)
+	for _, s := range texts {
+		all = append(all, C.GoString(s))
+		C.VSIFree(unsafe.Pointer(s))
+	}
+	return all
+}
+
+// chunk returns the lengths of the pieces that are decoded whole. They are 0 if there are none, or GDAL does not say.
+func (v *array) chunk() (lengths []int) {
+	var n C.size_t
+	sizes := C.GDALMDArrayGetBlockSize(v.handle, &n)
+	defer C.VSIFree(unsafe.Pointer(sizes))
+	for i, size := range unsafe.Slice(sizes, n) {
+		lengths = append(lengths, min(int(size), v.dimensions[i].size))
+	}
+	return lengths
 }

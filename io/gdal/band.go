@@ -22,14 +22,28 @@ import (
 
 // band says how to turn one of GDAL's bands into values.
 type band struct {
-	handle C.GDALRasterBandH
+	handle C.GDALRasterBandH // nil for an array's
+	// fetch fills dst with r of the stored values, as the given type.
+	fetch  func(r image.Rectangle, dst unsafe.Pointer, as C.GDALDataType) error
 	kind   C.GDALDataType
-	nodata float64   // NaN for none
-	lookup []float32 // by stored value: one channel of a palette, or signed bytes
+	valid  *[2]float32 // the least and the most, if the file says
+	nodata float64     // NaN for none
+	lookup []float32   // by stored value: one channel of a palette, or signed bytes
 	masks  []C.GDALRasterBandH
 	// limits says that the largest floats, and netCDF's default fill, are nodata too.
 	limits bool
-	fault  error // why it cannot be read
+	// inverted says that low values are bright. GDAL shows that as a palette of greys, which would cost their depth.
+	inverted bool
+	fault    error // why it cannot be read
+}
+
+func newBand(kind C.GDALDataType, o Options) band {
+	b := band{kind: kind, nodata: math.NaN()}
+	b.limits = C.GDALDataTypeIsFloating(kind) != 0 && (!o.Nodata.Override || !math.IsNaN(o.Nodata.Value))
+	if o.Nodata.Override {
+		b.nodata = o.Nodata.Value
+	}
+	return b
 }
 
 func (d *Dataset) findBands(o Options) {
@@ -47,12 +61,13 @@ func (d *Dataset) findBands(o Options) {
 	}
 	d.alpha = alpha
 	for _, h := range data {
-		b := band{handle: h, kind: C.GDALGetRasterDataType(h), nodata: math.NaN(), masks: slices.Clip(alpha)}
-		b.limits = C.GDALDataTypeIsFloating(b.kind) != 0 && (!o.Nodata.Override || !math.IsNaN(o.Nodata.Value))
+		b := newBand(C.GDALGetRasterDataType(h), o)
+		b.handle, b.masks = h, slices.Clip(alpha)
+		b.fetch = func(r image.Rectangle, dst unsafe.Pointer, as C.GDALDataType) error {
+			return rasterIO(h, r, dst, as)
+		}
 		var tagged C.int
-		if v := C.GDALGetRasterNoDataValue(h, &tagged); o.Nodata.Override {
-			b.nodata = o.Nodata.Value
-		} else if tagged != 0 {
+		if v := C.GDALGetRasterNoDataValue(h, &tagged); tagged != 0 && !o.Nodata.Override {
 			b.nodata = float64(v)
 		}
 		// Alpha and a band's nodata are handled here. GDAL's mask is needed for the other kinds.
@@ -60,14 +75,27 @@ func (d *Dataset) findBands(o Options) {
 			flags == C.GMF_PER_DATASET|C.GMF_NODATA && !o.Nodata.Override {
 			b.masks = append(b.masks, C.GDALGetMaskBand(h))
 		}
-		d.addBand(b)
+		info := b.describe()
+		if d.metadata("IMAGE_STRUCTURE")["MINISWHITE"] == "YES" && (info.Bits == 0 || info.Bits > 8) && !o.AsReleased {
+			b.inverted, info.Display = true, new(info.FullRange().Inverse())
+		}
+		d.addBand(b, info)
 	}
 }
 
-func (d *Dataset) addBand(b band) {
-	info := b.describe()
+// addBand adds the bands that a stored one stands for.
+func (d *Dataset) addBand(b band, info raster.Band) {
+	info.Masked = !math.IsNaN(b.nodata) || len(b.masks) > 0 || b.valid != nil
+	// A 12-bit band may mark nodata with the largest value of its 16-bit type.
+	stored := raster.Band{Bits: int(C.GDALGetDataTypeSizeBits(b.kind)), Signed: info.Signed}
+	if nodata := b.nodata; stored.Holds(nodata) && info.Bits > 0 {
+		info.Nodata = &nodata
+	}
 	infos, lookups := []raster.Band{info}, [][]float32{nil}
-	if table := C.GDALGetRasterColorTable(b.handle); table != nil && info.Bits > 0 {
+	if table := b.colourTable(); table != nil && info.Bits > 0 && d.options.KeepCodes {
+		lookups[0] = codes(palette(table)[0], info.Bits)
+		infos[0].Classes = true
+	} else if table != nil && info.Bits > 0 {
 		lookups = palette(table)
 		infos[0] = raster.Band{Name: info.Name, Scale: 1, Bits: 8, Masked: info.Masked, Classes: info.Classes}
 		if len(lookups) > 1 {
@@ -87,33 +115,40 @@ func (d *Dataset) addBand(b band) {
 	d.info.Bands = append(d.info.Bands, infos...)
 }
 
-func (b *band) describe() raster.Band {
-	info := raster.Band{
-		Name:    strings.ToValidUTF8(C.GoString(C.GDALGetDescription(C.GDALMajorObjectH(b.handle))), "?"),
-		Unit:    strings.ToValidUTF8(C.GoString(C.GDALGetRasterUnitType(b.handle)), "?"),
-		Scale:   finiteOr(float64(C.GDALGetRasterScale(b.handle, nil)), 1),
-		Offset:  finiteOr(float64(C.GDALGetRasterOffset(b.handle, nil)), 0),
-		Complex: C.GDALDataTypeIsComplex(b.kind) != 0,
-		Wide:    C.GDALDataTypeIsConversionLossy(b.kind, C.GDT_CFloat32) != 0,
-		Masked:  !math.IsNaN(b.nodata) || len(b.masks) > 0,
+func (b *band) colourTable() C.GDALColorTableH {
+	if b.handle == nil || b.inverted {
+		return nil
 	}
+	return C.GDALGetRasterColorTable(b.handle)
+}
+
+// typed describes a band by its type alone.
+func typed(kind C.GDALDataType) raster.Band {
+	info := raster.Band{Scale: 1, Complex: C.GDALDataTypeIsComplex(kind) != 0,
+		Wide: C.GDALDataTypeIsConversionLossy(kind, C.GDT_CFloat32) != 0}
+	if C.GDALDataTypeIsInteger(kind) != 0 && !info.Complex {
+		info.Bits, info.Signed = int(C.GDALGetDataTypeSizeBits(kind)), C.GDALDataTypeIsSigned(kind) != 0
+	}
+	return info
+}
+
+func (b *band) describe() raster.Band {
+	info := typed(b.kind)
+	info.Name = strings.ToValidUTF8(C.GoString(C.GDALGetDescription(C.GDALMajorObjectH(b.handle))), "?")
+	info.Unit = strings.ToValidUTF8(C.GoString(C.GDALGetRasterUnitType(b.handle)), "?")
+	info.Scale = finiteOr(float64(C.GDALGetRasterScale(b.handle, nil)), 1)
+	info.Offset = finiteOr(float64(C.GDALGetRasterOffset(b.handle, nil)), 0)
 	info.Metadata, info.Classes = b.items()
 	c := C.GDALGetRasterColorInterpretation(b.handle)
 	if c >= C.GCI_RedBand && c != C.GCI_AlphaBand && (c < C.GCI_YCbCr_YBand || c > C.GCI_YCbCr_CrBand) {
 		info.Color = C.GoString(C.GDALGetColorInterpretationName(c))
 	}
-	if C.GDALDataTypeIsInteger(b.kind) != 0 && !info.Complex {
+	if info.Bits > 0 {
 		structure := metadata(unsafe.Pointer(b.handle), "IMAGE_STRUCTURE")
-		info.Bits = int(C.GDALGetDataTypeSizeBits(b.kind))
 		if n, err := strconv.Atoi(structure["NBITS"]); err == nil && n > 0 {
 			info.Bits = n
 		}
-		info.Signed = C.GDALDataTypeIsSigned(b.kind) != 0 || structure["PIXELTYPE"] == "SIGNEDBYTE"
-	}
-	// A 12-bit band may mark nodata with the largest value of its 16-bit type.
-	stored := raster.Band{Bits: int(C.GDALGetDataTypeSizeBits(b.kind)), Signed: info.Signed}
-	if nodata := b.nodata; stored.Holds(nodata) && info.Bits > 0 {
-		info.Nodata = &nodata
+		info.Signed = info.Signed || structure["PIXELTYPE"] == "SIGNEDBYTE"
 	}
 	return info
 }
@@ -123,26 +158,6 @@ func finiteOr(v, otherwise float64) float64 {
 		return otherwise
 	}
 	return v
-}
-
-// palette returns red, green and blue by index, or just one if all are grey. Transparent entries are nodata.
-func palette(table C.GDALColorTableH) [][]float32 {
-	channels, grey := make([][]float32, 3), true
-	for i := range C.GDALGetColorEntryCount(table) {
-		var e C.GDALColorEntry
-		C.GDALGetColorEntryAsRGB(table, i, &e)
-		grey = grey && e.c1 == e.c2 && e.c2 == e.c3
-		for c, v := range []float32{float32(e.c1), float32(e.c2), float32(e.c3)} {
-			if e.c4 == 0 {
-				v = kernel.NaN
-			}
-			channels[c] = append(channels[c], v)
-		}
-	}
-	if grey {
-		return channels[:1]
-	}
-	return channels
 }
 
 // Read fills dst with r of a band, counted from 0. Nodata is NaN.
@@ -164,15 +179,15 @@ func (d *Dataset) Read(band int, r image.Rectangle, dst []float32) error {
 // Stored returns one pixel of a band as the file holds it.
 func (d *Dataset) Stored(band int, at image.Point) (float64, error) {
 	var v [1]float64
-	err := rasterIO(d.bands[band].handle, image.Rect(0, 0, 1, 1).Add(at), v[:], C.GDT_Float64)
+	err := d.bands[band].fetch(image.Rect(0, 0, 1, 1).Add(at), unsafe.Pointer(&v[0]), C.GDT_Float64)
 	return v[0], err
 }
 
-func rasterIO[T float32 | float64](h C.GDALRasterBandH, r image.Rectangle, dst []T, as C.GDALDataType) error {
+func rasterIO(h C.GDALRasterBandH, r image.Rectangle, dst unsafe.Pointer, as C.GDALDataType) error {
 	return guard(func() bool {
 		x, y, w, rows := C.int(r.Min.X), C.int(r.Min.Y), C.int(r.Dx()), C.int(r.Dy())
 		// Some drivers raise a failure and still return success.
-		return C.GDALRasterIO(h, C.GF_Read, x, y, w, rows, unsafe.Pointer(&dst[0]), w, rows, as, 0, 0) == C.CE_None &&
+		return C.GDALRasterIO(h, C.GF_Read, x, y, w, rows, dst, w, rows, as, 0, 0) == C.CE_None &&
 			C.CPLGetLastErrorType() < C.CE_Failure
 	})
 }
@@ -198,9 +213,16 @@ func (b *band) read(r image.Rectangle, dst []float32) error {
 			}
 		}
 	}
+	if b.valid != nil {
+		for i, v := range dst {
+			if v < b.valid[0] || v > b.valid[1] {
+				dst[i] = kernel.NaN
+			}
+		}
+	}
 	for _, h := range b.masks {
 		mask := pool.Get(len(dst))
-		if err := rasterIO(h, r, mask, C.GDT_Float32); err != nil {
+		if err := rasterIO(h, r, unsafe.Pointer(&mask[0]), C.GDT_Float32); err != nil {
 			return err
 		}
 		kernel.Blank(mask, 0, kernel.NaN)
@@ -225,7 +247,7 @@ func blankLimits(pixels []float32) {
 
 // readNarrow serves the types that Float32 holds exactly.
 func (b *band) readNarrow(r image.Rectangle, dst []float32) error {
-	if err := rasterIO(b.handle, r, dst, C.GDT_Float32); err != nil {
+	if err := b.fetch(r, unsafe.Pointer(&dst[0]), C.GDT_Float32); err != nil {
 		return err
 	}
 	nodata := float32(b.nodata)
@@ -252,7 +274,7 @@ func readAs[T float64 | [2]float32](b *band, r image.Rectangle, dst []float32, a
 	value func(T) (v float64, nodata bool)) error {
 	buffer := pool.Get(2 * len(dst))
 	defer pool.Put(buffer)
-	if err := rasterIO(b.handle, r, buffer, as); err != nil {
+	if err := b.fetch(r, unsafe.Pointer(&buffer[0]), as); err != nil {
 		return err
 	}
 	for i, sample := range unsafe.Slice((*T)(unsafe.Pointer(&buffer[0])), len(dst)) {

@@ -21,11 +21,14 @@ import (
 type Dataset struct {
 	handle       C.GDALDatasetH
 	name, driver string
+	options      Options
 	info, plain  raster.Info
 	storage      raster.Storage
 	bands        []band
 	alpha        []C.GDALRasterBandH
 	missing      []string // members
+	cube         *cube    // if it is read as an array
+	located      bool     // by arrays of coordinates
 }
 
 // Options say how to read a dataset's bands.
@@ -33,6 +36,12 @@ type Options struct {
 	Nodata raster.Nodata
 	// AlphaIsData makes a band that is tagged as alpha a band like the others.
 	AlphaIsData bool
+	// KeepCodes reads a paletted band's indices, as classes, and not its colours.
+	KeepCodes bool
+	// Page, if it is set, is the one to open of a TIFF's.
+	Page Page
+	// AsReleased reads a file as release 2 did, for the plans that it made.
+	AsReleased bool
 }
 
 // Open opens a file, URL or subdataset. A container may have no bands, only Subdatasets.
@@ -41,23 +50,26 @@ func Open(name string, nodata raster.Nodata) (*Dataset, error) {
 }
 
 // OpenWith is Open with more options.
-func OpenWith(name string, o Options) (*Dataset, error) {
-	d, err := open(location.GDAL(name))
+func OpenWith(name string, o Options) (d *Dataset, err error) {
+	if o.Page != (Page{}) {
+		d, err = o.Page.open(name)
+	} else {
+		d, err = open(location.GDAL(name))
+	}
 	if err != nil {
 		return nil, err
 	}
+	d.options = o
 	quietly(func() {
 		d.info = raster.Info{Width: int(C.GDALGetRasterXSize(d.handle)), Height: int(C.GDALGetRasterYSize(d.handle)),
-			Georef: d.georef(), Metadata: d.items(), Imagery: d.metadata("IMAGERY")}
+			Georef: d.georef(), Metadata: d.items(), Imagery: d.metadata("IMAGERY"), Unshown: d.unshown()}
 		d.findBands(o)
 	})
-	if err := cmp.Or(d.inspect(), d.markMissing()); err != nil {
+	d.plain = d.info
+	if err := cmp.Or(d.inspect(), d.markMissing(), d.readByAxes(o)); err != nil {
 		_ = d.Close()
 		return nil, err
 	}
-	d.plain = d.info
-	d.useCF(o)
-	d.describeZarr()
 	return d, nil
 }
 
@@ -69,13 +81,18 @@ func open(name string) (*Dataset, error) {
 		})
 		if d.handle != nil {
 			d.driver = C.GoString(C.GDALGetDriverShortName(C.GDALGetDatasetDriver(d.handle)))
-		} else {
+		}
+		if d.handle == nil || C.GDALGetRasterCount(d.handle) == 0 {
 			d.openCube()
 		}
 		return d.handle != nil
 	})
 	if err != nil {
 		forget(name)
+	}
+	const firstWithZarr3 = 3_08_00_00
+	if err != nil && C.GDAL_VERSION_NUM < firstWithZarr3 && isZarr3(name) {
+		return d, ErrZarr3
 	}
 	return d, err
 }
@@ -89,6 +106,9 @@ func Recognises(name string) (ok bool) {
 // Close releases the dataset.
 func (d *Dataset) Close() error {
 	return guard(func() bool {
+		if d.cube != nil {
+			C.GDALMDArrayRelease(d.cube.handle)
+		}
 		C.GDALClose(d.handle)
 		return C.CPLGetLastErrorType() < C.CE_Failure
 	})
@@ -109,6 +129,9 @@ func (d *Dataset) metadata(domain string) map[string]string {
 
 // Files lists the files that make up the dataset.
 func (d *Dataset) Files() (files []string) {
+	if d.options.Page != (Page{}) {
+		return []string{d.name}
+	}
 	quietly(func() { files = takeStringList(C.GDALGetFileList(d.handle)) })
 	return files
 }
@@ -120,7 +143,7 @@ func (d *Dataset) Subdatasets() []string {
 	if len(d.bands) > 0 && !slices.Contains([]string{"GTiff", "NITF", "PDF", "HEIF"}, d.driver) {
 		return nil
 	}
-	return d.listed()
+	return d.withUnlisted(d.listed())
 }
 
 func (d *Dataset) listed() (names []string) {

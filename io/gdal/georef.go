@@ -21,11 +21,8 @@ func (d *Dataset) georef() raster.Georef {
 	if crs := C.GDALGetSpatialRef(d.handle); crs != nil {
 		g.CRS, g.Epoch = wkt(crs), float64(C.OSRGetCoordinateEpoch(crs))
 	}
-	// Some drivers report the identity when they have nothing.
 	t := make([]float64, 6)
-	if C.GDALGetGeoTransform(d.handle, (*C.double)(&t[0])) == C.CE_None &&
-		!slices.Equal(t, []float64{0, 1, 0, 0, 0, 1}) &&
-		finiteOr(t[1]*t[5]-t[2]*t[4]+0*(t[0]+t[3]), 0) != 0 {
+	if C.GDALGetGeoTransform(d.handle, (*C.double)(&t[0])) == C.CE_None && isTransform(t) {
 		g.Transform = t
 	}
 	for _, p := range unsafe.Slice(C.GDALGetGCPs(d.handle), C.GDALGetGCPCount(d.handle)) {
@@ -42,10 +39,16 @@ func (d *Dataset) georef() raster.Georef {
 	return g
 }
 
+// isTransform is false of the identity too, which some drivers report when they have nothing.
+func isTransform(t []float64) bool {
+	return t != nil && !slices.Equal(t, []float64{0, 1, 0, 0, 0, 1}) &&
+		finiteOr(t[1]*t[5]-t[2]*t[4]+0*(t[0]+t[3]), 0) != 0
+}
+
 // HasGeolocation reports whether the dataset is placed by arrays of coordinates, which a GeoTIFF cannot hold.
 func (d *Dataset) HasGeolocation() (has bool) {
 	quietly(func() { has = len(d.metadata("GEOLOCATION")) > 0 })
-	return has
+	return has || d.located
 }
 
 func wkt(crs C.OGRSpatialReferenceH) string {

@@ -6,9 +6,12 @@ package gdal
 import "C"
 
 import (
+	"encoding/base64"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unsafe"
 
@@ -29,6 +32,23 @@ func (d *Dataset) items() raster.Metadata {
 		}))
 	}
 	return items
+}
+
+// unshown names the ways in which a picture's values differ from those of sRGB, which viewers assume of a layer.
+func (d *Dataset) unshown() []string {
+	if d.driver != "PNG" && d.driver != "JPEG" && d.driver != "GTiff" && d.driver != "WEBP" {
+		return nil
+	}
+	items := d.metadata("COLOR_PROFILE")
+	profile, _ := base64.StdEncoding.DecodeString(items["SOURCE_ICC_PROFILE"])
+	gamma, _ := strconv.ParseFloat(items["PNG_GAMMA"], 64)
+	switch {
+	case len(profile) > 0 && !strings.Contains(strings.ReplaceAll(string(profile), "\x00", ""), "sRGB"):
+		return []string{"its colour profile"}
+	case len(profile) == 0 && gamma > 0 && math.Abs(gamma-1/2.2) > 0.02:
+		return []string{"its gamma"}
+	}
+	return nil
 }
 
 var enviScene = strings.Fields("acquisition_time sensor_type reflectance_scale_factor " +

@@ -22,7 +22,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"path"
 	"regexp"
@@ -125,16 +124,11 @@ func (d *Dataset) checkManifest() error {
 	if at < 0 {
 		return nil
 	}
-	f, err := OpenFile(files[at])
-	if err != nil {
-		return err
-	}
-	defer func() { _ = f.Close() }()
-	manifest, err := io.ReadAll(io.NewSectionReader(f, 0, min(f.Size(), 16<<20)))
-	if err != nil {
-		return err
-	}
 	folder, _ := path.Split(files[at])
+	manifest, err := readStart(files[at])
+	if err != nil {
+		return err
+	}
 	for _, match := range safeMember.FindAllSubmatch(manifest, -1) {
 		member := string(match[1])
 		if slices.ContainsFunc(files, func(name string) bool { return strings.HasSuffix(name, member) }) {

@@ -60,7 +60,8 @@ func Template(info raster.Info) (tiff, sidecar []byte, err error) {
 		}
 		C.GDALClose(copied)
 		tiff = takeMemoryFile(name)
-		if overflow := takeMemoryFile(name + ".aux.xml"); sidecar == nil {
+		overflow := takeMemoryFile(name + ".aux.xml")
+		if sidecar == nil {
 			sidecar = overflow
 		}
 		return true

@@ -1,33 +1,143 @@
 package gdal
 
+/*
+#include <gdal.h>
+*/
+import "C"
+
 import (
+	"errors"
+	"fmt"
+	"io"
 	"path"
 	"regexp"
+	"slices"
+	"strconv"
 	"strings"
 )
 
 var (
 	// The file and variable in the name of a subdataset, and the indices of a Zarr slice.
-	variableName = regexp.MustCompile(`(?i)^(ZARR|NETCDF|HDF5):"?([^"]+?)"?:/*([^:"]+)((?::\d+)*)$`)
+	variableName = regexp.MustCompile(`(?i)^(ZARR|NETCDF|HDF5):(?:"([^"]+)"|([^"]+?))` +
+		`(?::"?/*([^:"]+)"?((?::\d+)*))?$`)
 	// The name in the description of a subdataset, between its size and its type.
 	described = regexp.MustCompile(`^\[[\dx]+\] (.+) \(.*\)$`)
 	// What coordinates and bounds are called where no attribute points to them.
 	coordinates = regexp.MustCompile(`(?i)[:/](\w*_(bnds|bounds|vertices)|(nav_|x)?(lat|long?)|latitude|longitude)"?$`)
+	// The multidimensional drivers, by the raster drivers and the prefixes of their subdatasets.
+	arrayDrivers = map[string]string{"ZARR": "Zarr", "NETCDF": "netCDF", "HDF5": "HDF5", "HDF5IMAGE": "HDF5"}
 )
 
 // IsCoordinate reports whether an array's name is one that coordinates or bounds go by.
 func IsCoordinate(array string) bool { return coordinates.MatchString("/" + array) }
 
-// variable is a subdataset that is an array, or a slice of one.
-type variable struct{ driver, file, path, indices string }
+// variable names an array, or a slice of one. With no path it is the only scene in its file.
+type variable struct {
+	driver, file, path string
+	indices            []int
+}
 
 func parseVariable(name string) (v variable, ok bool) {
 	m := variableName.FindStringSubmatch(name)
 	if m == nil {
 		return v, false
 	}
-	drivers := map[string]string{"ZARR": "Zarr", "NETCDF": "netCDF", "HDF5": "HDF5"}
-	return variable{drivers[strings.ToUpper(m[1])], m[2], "/" + m[3], m[4]}, true
+	v = variable{driver: arrayDrivers[strings.ToUpper(m[1])], file: m[2] + m[3]}
+	if m[4] != "" {
+		v.path = "/" + m[4]
+	}
+	for _, word := range strings.Split(m[5], ":")[1:] {
+		index, _ := strconv.Atoi(word) // the raster driver checks them
+		v.indices = append(v.indices, index)
+	}
+	return v, true
+}
+
+// variable names the array that the dataset shows, if it is of a format that has arrays.
+func (d *Dataset) variable() (variable, bool) {
+	if v, ok := parseVariable(d.name); ok {
+		return v, true
+	}
+	driver := arrayDrivers[strings.ToUpper(d.driver)]
+	return variable{driver: driver, file: d.name}, driver != ""
+}
+
+// deepest bounds the search through groups, whose links may form a circle.
+const deepest = 16
+
+// find returns the array of a name, or nil. For a file of one scene, it is the array that d shows.
+func (a *arrays) find(name variable, d *Dataset) *array {
+	if v := a.get(name.path); v != nil {
+		return v
+	}
+	for _, candidate := range a.list("/", deepest) {
+		// The HDF5 raster driver writes a space as an underscore.
+		if strings.ReplaceAll(candidate, " ", "_") == name.path || name.path == "" && d.shows(a.get(candidate)) {
+			return a.get(candidate)
+		}
+	}
+	return nil
+}
+
+func (d *Dataset) shows(v *array) bool {
+	name := d.info.Bands[0].Metadata["NETCDF_VARNAME"]
+	return v != nil && len(v.dimensions) >= 2 && (name == "" || name == path.Base(v.path)) &&
+		int64(C.GDALMDArrayGetTotalElementsCount(v.handle)) == d.info.Samples()
+}
+
+// openCube opens an array of more dimensions than its raster driver takes. It runs within a guard.
+func (d *Dataset) openCube() {
+	name, _ := parseVariable(d.name)
+	if name.path == "" || name.indices != nil {
+		return
+	}
+	withArrays(name.file, name.driver, func(a *arrays) {
+		if v := a.find(name, d); v != nil && len(v.dimensions) > 2 {
+			p := a.plane(v)
+			C.GDALClose(d.handle)
+			d.handle, d.driver = C.GDALMDArrayAsClassicDataset(v.handle, C.size_t(p.x), C.size_t(p.y)), name.driver
+		}
+	})
+}
+
+// withUnlisted adds the arrays that a raster driver leaves out when it takes one for the file's only scene, but
+// cannot show it.
+func (d *Dataset) withUnlisted(names []string) []string {
+	file, _ := d.variable()
+	if file.driver != "Zarr" && (file.driver != "HDF5" || len(names) > 0) {
+		return names
+	}
+	spelling := map[string]string{"Zarr": `ZARR:"%s":%s`, "HDF5": `HDF5:"%s":/%s`}[file.driver]
+	quietly(func() {
+		withArrays(file.file, file.driver, func(a *arrays) {
+			for _, path := range a.list("/", deepest) {
+				v, name := a.get(path), fmt.Sprintf(spelling, file.file, path)
+				if v != nil && len(v.dimensions) > 2 && !slices.Contains(names, name) {
+					names = append(names, name)
+				}
+			}
+		})
+	})
+	return names
+}
+
+// ErrZarr3 is the error for a store that is newer than the GDAL in use.
+var ErrZarr3 = errors.New("it is Zarr version 3, which GDAL reads from 3.8 on; " +
+	"use a newer GDAL, or write the store with to_zarr(zarr_format=2)")
+
+func isZarr3(store string) bool {
+	description, _ := readStart(strings.TrimRight(store, "/") + "/zarr.json") // version 2 has none
+	return len(description) > 0
+}
+
+// readStart returns a file that describes a dataset, or as much of it as any true one takes.
+func readStart(name string) ([]byte, error) {
+	f, err := OpenFile(name)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = f.Close() }()
+	return io.ReadAll(io.NewSectionReader(f, 0, min(f.Size(), 16<<20)))
 }
 
 // Auxiliary picks the subdatasets that are no scenes: coordinates, bounds, text, and second views of the same pixels.
@@ -43,11 +153,11 @@ func Auxiliary(subdatasets []string) map[string]bool {
 		return auxiliary
 	}
 	quietly(func() {
-		withArrays(first.file, first.driver, func(a arrays) {
+		withArrays(first.file, first.driver, func(a *arrays) {
 			helpers, sliced := a.classify(variables)
 			for name, v := range variables {
 				// Either the slices of an array get sets, or the whole of it does.
-				auxiliary[name] = auxiliary[name] || helpers[v.path] || sliced[v.path] != (v.indices != "")
+				auxiliary[name] = auxiliary[name] || helpers[v.path] || sliced[v.path] != (v.indices != nil)
 			}
 		})
 	})
@@ -55,38 +165,45 @@ func Auxiliary(subdatasets []string) map[string]bool {
 }
 
 // classify finds the arrays that only describe others, and those that GDAL has cut into true scenes.
-func (a arrays) classify(variables map[string]variable) (helpers, sliced map[string]bool) {
+func (a *arrays) classify(variables map[string]variable) (helpers, sliced map[string]bool) {
 	helpers, sliced = map[string]bool{}, map[string]bool{}
-	for _, v := range variables {
-		if sliced[v.path] {
+	for _, name := range variables {
+		v := a.get(name.path)
+		if v == nil || sliced[name.path] {
 			continue
 		}
-		a.with(v.path, func(array array) {
-			rank, kind := len(array.sizes), array.attributes["standard_name"]
-			if rank < 2 || v.driver == "Zarr" && !array.isNumeric() || kind == "latitude" || kind == "longitude" {
-				helpers[v.path] = true
-				return
-			}
-			folder := path.Dir(v.path)
-			for _, coordinate := range append(strings.Fields(array.attributes["coordinates"]), array.dimensions...) {
-				for _, name := range append(a.bounds(path.Join(folder, coordinate)), coordinate) {
-					helpers[path.Join(folder, name)] = true
-				}
-			}
-			// GDAL gives a slice two indices at most, and then cannot open one that needs more.
-			x, y := array.plane()
-			sliced[v.path] = v.indices != "" && min(x, y) == rank-2 && strings.Count(v.indices, ":") == rank-2
-		})
+		rank, kind := len(v.dimensions), v.items["standard_name"]
+		if rank < 2 || a.driver == "Zarr" && v.kind == C.GDT_Unknown || kind == "latitude" || kind == "longitude" {
+			helpers[v.path] = true
+			continue
+		}
+		for _, helper := range a.helpers(v) {
+			helpers[helper] = true
+		}
+		// GDAL gives a slice two indices at most, and then cannot open one that needs more.
+		if len(name.indices) == rank-2 && rank > 2 {
+			p := a.plane(v)
+			sliced[v.path] = min(p.x, p.y) == rank-2
+		}
 	}
 	return helpers, sliced
 }
 
-// bounds returns the names of the arrays that hold the edges of a coordinate's cells.
-func (a arrays) bounds(coordinate string) (names []string) {
-	a.with(coordinate, func(v array) {
-		names = strings.Fields(v.attributes["bounds"] + " " + v.attributes["climatology"])
-	})
-	return names
+// helpers returns the paths of an array's coordinates, and of the arrays that hold the edges of their cells.
+func (a *arrays) helpers(v *array) (paths []string) {
+	names := strings.Fields(v.items["coordinates"])
+	for _, d := range v.dimensions {
+		names = append(names, d.name)
+	}
+	for _, name := range slices.Clone(names) {
+		if c := a.near(v, name); c != nil {
+			names = append(names, strings.Fields(c.items["bounds"]+" "+c.items["climatology"])...)
+		}
+	}
+	for _, name := range names {
+		paths = append(paths, path.Join(path.Dir(v.path), name))
+	}
+	return paths
 }
 
 // Labels returns the arrays' own names, by subdataset, where GDAL only numbers them, as it does in plain HDF4.

@@ -190,6 +190,9 @@ func (s *tarStream) Seek(offset int64, whence int) (int64, error) {
 func (c contents) look(ctx context.Context, archive store.Place) (root store.Place, listed []string, err error) {
 	name := archive.Absolute().Path()
 	if isZip(name) {
+		if strings.Contains(strings.ToLower(name), ".zip/") || strings.Contains(name, "}/") {
+			name = "{" + name + "}" // or else GDAL takes the outer zip for the archive
+		}
 		root, listed = archive.At("/vsizip/"+name), slices.Sorted(slices.Values(c.members))
 		// GDAL takes quadratic time to list an archive, so it is asked only how it spells unusual names.
 		if slices.ContainsFunc(listed, unusual.MatchString) {

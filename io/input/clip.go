@@ -18,7 +18,11 @@ func (u undecoded) Unwrap() error { return u.error }
 // addFrames makes a scene of each frame. The clip is decoded when the first of them is opened.
 func (f *File) addFrames(ctx context.Context, place store.Place, c *clip.Clip) {
 	var frames *clip.Frames
-	f.IsClip, f.Warnings = true, c.Warnings
+	c.Whole = f.options.WholeClips
+	if f.options.AsReleased {
+		c.MayBeLabels, c.Slices = false, 1
+	}
+	f.IsClip, f.Slices, f.Warnings = true, max(1, c.Slices), c.Warnings
 	f.closers = append(f.closers, func() { frames.Close() })
 	decode := sync.OnceValue(func() error {
 		return f.options.Work(ctx, "decoding", c.Memory, func() (err error) {
@@ -26,7 +30,11 @@ func (f *File) addFrames(ctx context.Context, place store.Place, c *clip.Clip) {
 			return cmp.Or(f.unchanged(ctx), err)
 		})
 	})
+	times := c.Frames / f.Slices
 	for n := range c.Frames {
+		if c.Whole {
+			n = n%times*f.Slices + n/times
+		}
 		open := func() (raster.Reader, error) {
 			if err := decode(); err != nil {
 				return nil, undecoded{err}

@@ -2,6 +2,7 @@ package input
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"image"
 	"slices"
@@ -20,6 +21,8 @@ type dataset struct {
 
 	files, subdatasets []string
 	warnings           []string // beyond GDAL's own
+	// coded says that its colours stand for codes, and so must not be filtered.
+	coded bool
 }
 
 func openDataset(ctx context.Context, place store.Place, options gdal.Options) (*dataset, error) {
@@ -31,6 +34,8 @@ func openDataset(ctx context.Context, place store.Place, options gdal.Options) (
 	_ = d.Close()
 	if store.Unanswered(err) {
 		return nil, unanswered(err)
+	} else if errors.Is(err, gdal.ErrZarr3) {
+		return nil, err
 	}
 	return nil, fmt.Errorf("cannot open it as a raster: %w; check that it is whole, and that gdalinfo reads it", err)
 }
@@ -57,6 +62,10 @@ func (d *dataset) reopen() error {
 func (d *dataset) Info() raster.Info {
 	info := d.Dataset.Info()
 	info.Warnings = slices.Concat(info.Warnings, d.warnings)
+	info.Bands = slices.Clone(info.Bands)
+	for i := range info.Bands {
+		info.Bands[i].Classes = info.Bands[i].Classes || d.coded
+	}
 	return info
 }
 

@@ -42,6 +42,7 @@ func (f *Found) addStudy(ctx context.Context, place store.Place) (is bool, err e
 	members, is, _ := isPixelless(ctx, place) // what cannot be read fails in its turn
 	if is && len(members) == 0 {
 		f.Ignored = append(f.Ignored, Notice{place, noPixels})
+		f.Reports++
 	}
 	root := place.Folder()
 	for i, member := range members {

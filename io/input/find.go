@@ -30,6 +30,8 @@ type Found struct {
 	Ignored []Notice
 	// Notices are about the items.
 	Notices []Notice
+	// Reports counts the files that were named, but by their nature have no pixels.
+	Reports int
 
 	options   Options
 	allowance allowance
@@ -207,7 +209,7 @@ func (f *Found) addMembers(ctx context.Context, root store.Place, members []stri
 		case extra, pixelless, foreign:
 			f.Ignored = append(f.Ignored, Notice{full, reasons[kinds[i]]})
 		case unchosen:
-			f.unchosen = append(f.unchosen, memberName(full))
+			f.unchosen = append(f.unchosen, cmp.Or(memberName(full), member))
 		case wanted:
 			stem := path.Join(mirrored, path.Dir(member), withoutExtension(path.Base(member)))
 			if err := f.add(ctx, full, stem); err != nil {
@@ -221,6 +223,10 @@ func (f *Found) addMembers(ctx context.Context, root store.Place, members []stri
 // sort finds the kind of each member, several at a time where that means waiting on a network.
 func (f *Found) sort(ctx context.Context, root store.Place, members []string) ([]kind, error) {
 	kinds, extras := make([]kind, len(members)), product.Extras(root.Name(), members)
+	// Any folder is a product if --parts names one of its files.
+	byName := slices.ContainsFunc(members, func(member string) bool {
+		return rasters.MatchString(member) && f.options.Parts.namesFile(root.At(member))
+	})
 	var group errgroup.Group
 	group.SetLimit(1)
 	if root.IsBucket() {
@@ -231,7 +237,7 @@ func (f *Found) sort(ctx context.Context, root store.Place, members []string) ([
 			full := root.Join(member)
 			kinds[i], err = kindOf(ctx, full, extras[member])
 			if err == nil && kinds[i] == wanted {
-				kinds[i] = f.chosen(ctx, full)
+				kinds[i] = f.chosen(ctx, full, byName)
 			}
 			if store.Unanswered(err) {
 				err = message.About(full.Name(), unanswered(err))
@@ -243,8 +249,9 @@ func (f *Found) sort(ctx context.Context, root store.Place, members []string) ([
 }
 
 // chosen applies --parts to a raster. One that has parts of its own may be chosen by those.
-func (f *Found) chosen(ctx context.Context, place store.Place) kind {
-	if memberName(place) == "" || f.options.Parts.takesWhole(place) || isArchive(place.Name()) {
+func (f *Found) chosen(ctx context.Context, place store.Place, byName bool) kind {
+	isMember, parts := memberName(place) != "", f.options.Parts
+	if !isMember && (!byName || parts.namesFile(place)) || parts.takesWhole(place) || isArchive(place.Name()) {
 		return wanted
 	}
 	if !containers.MatchString(place.Name()) {

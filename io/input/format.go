@@ -14,7 +14,8 @@ import (
 )
 
 // formats is the table. A file is of the first format that recognises it, and GDAL gets all that are left.
-var formats = []*format{dicomFormat, videoFormat, niftiFormat, metaImageFormat, nrrdFormat, gdalFormat}
+var formats = []*format{dicomFormat, videoFormat, niftiFormat, metaImageFormat, nrrdFormat,
+	imageJFormat, gdalFormat}
 
 // format is one way to read a file.
 type format struct {

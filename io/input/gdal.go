@@ -4,11 +4,14 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"io"
 	"slices"
-	"sync"
+	"strconv"
+	"strings"
 
 	"tilerun/internal/raster"
 	"tilerun/io/gdal"
+	"tilerun/io/internal/tiff"
 	"tilerun/io/store"
 )
 
@@ -38,7 +41,7 @@ func (f *File) openGDAL(ctx context.Context, place store.Place) (files []store.P
 	case n > 0:
 		err = f.addSubdatasets(ctx, whole)
 	default:
-		f.Scenes = []Scene{f.gdalScene(ctx, place, "", spare)}
+		f.Scenes = []Scene{f.gdalScene(ctx, &gdalScene{place: place, file: place, spare: spare})}
 	}
 	return files, cmp.Or(whole.Hollow(), err)
 }
@@ -50,9 +53,17 @@ func (f *File) addSubdatasets(ctx context.Context, whole *dataset) error {
 		return nil
 	})
 	labels := whole.Labels()
+	pages, unread := listPages(ctx, whole)
 	for i, suffix := range suffixes(whole.subdatasets, whole.place.Path()) {
-		s := f.gdalScene(ctx, whole.place.At(whole.subdatasets[i]), suffix, nil)
-		s.array = labels[whole.subdatasets[i]]
+		name := whole.subdatasets[i]
+		g := &gdalScene{place: whole.place.At(name), file: whole.place, page: pages[name]}
+		// A page that is opened alone is cut off from sidecars, from directories of masks, and from a store's retries.
+		if g.page != nil && len(pages) > manyPages && len(pages) == len(whole.subdatasets) &&
+			len(whole.files) == 1 && whole.place.IsLocal() {
+			g.place, g.alone = whole.place, g.page.Page
+		}
+		s := f.gdalScene(ctx, g)
+		s.Suffix, s.dataset, s.array = suffix, whole.place.At(name), labels[name]
 		f.Scenes = append(f.Scenes, s)
 	}
 	// A file of nothing but coordinates was meant as it is.
@@ -60,55 +71,32 @@ func (f *File) addSubdatasets(ctx context.Context, whole *dataset) error {
 	if scenes := slices.DeleteFunc(slices.Clone(f.Scenes), isHelper); len(scenes) > 0 {
 		f.Scenes = scenes
 	}
-	return err
+	return cmp.Or(err, unread)
 }
 
-func (f *File) gdalScene(ctx context.Context, place store.Place, suffix string, spare <-chan *dataset) Scene {
-	var once sync.Once
-	var warnings []string
-	return Scene{Suffix: suffix, dataset: place, Open: func() (_ raster.Reader, err error) {
-		var d *dataset
-		select {
-		case d = <-spare:
-		default:
-			if d, err = openDataset(ctx, place, f.options.Options); err != nil {
-				return nil, err
-			}
-		}
-		// A product's scene has files of its own.
-		var own []store.Place
-		for _, file := range d.files {
-			own = append(own, place.At(file))
-		}
-		if err := f.verify(ctx, own); err != nil {
-			_ = d.Close()
-			return nil, err
-		}
-		once.Do(func() { warnings = d.doubts() })
-		d.warnings = warnings
-		return d, nil
-	}}
+// manyPages is where it begins to matter that GDAL reaches a page by reading all the others.
+const manyPages = 100
+
+// page is one of a TIFF's.
+type page struct {
+	gdal.Page
+	orientation orientation
 }
 
-// doubts words what the layers of a dataset may lose.
-func (d *dataset) doubts() (warnings []string) {
-	var located, measured bool
-	_ = d.place.Call(d.ctx, func() error { // reading will fail likewise
-		located, measured = d.HasGeolocation(), d.AlphaLooksLikeData()
+// listPages finds a TIFF's, by their names.
+func listPages(ctx context.Context, whole *dataset) (map[string]*page, error) {
+	pages := map[string]*page{}
+	if !strings.HasPrefix(whole.subdatasets[0], "GTIFF_DIR:") || isSubdataset(whole.place.Name()) {
+		return pages, nil
+	}
+	last, _ := strconv.Atoi(strings.Split(whole.subdatasets[len(whole.subdatasets)-1], ":")[1])
+	return pages, whole.place.Read(ctx, func(file *io.SectionReader) error {
+		d, ok := tiff.First(file)
+		for n := 1; ok && n <= last; n++ {
+			name := fmt.Sprintf("GTIFF_DIR:%d:%s", n, whole.place.Path())
+			pages[name] = &page{gdal.Page{Header: d.Header(), Link: d.Link()}, orientation(d.Number(tiff.Orientation))}
+			d, ok = d.Next()
+		}
 		return nil
 	})
-	g := d.Info().Georef
-	if located && g.Transform == nil {
-		warnings = append(warnings, "GeoTIFF cannot hold its geolocation arrays; "+
-			"to keep its place on the map, run gdalwarp -geoloc first")
-	}
-	if len(g.GCPs) > 0 && g.Transform != nil {
-		warnings = append(warnings, "it has both GCPs and a geotransform; the layers' .aux.xml files hold the GCPs, "+
-			"and hide the geotransform's CRS from GDAL until you delete them")
-	}
-	if measured {
-		warnings = append(warnings, "the band that is tagged as alpha looks like a measurement, "+
-			"but serves only as a mask; if it is near infrared or the like, add --alpha data")
-	}
-	return warnings
 }

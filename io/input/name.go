@@ -40,7 +40,7 @@ func Absolute(p store.Place) store.Place {
 		file, _ := splitSubdataset(name, "")
 		return p.At(strings.Replace(name, file, p.At(file).Absolute().Name(), 1))
 	}
-	if archive, ok := strings.CutPrefix(name, "/vsi"); ok && !p.IsRemote() {
+	if archive, ok := strings.CutPrefix(name, "/vsi"); ok && !p.IsRemote() && !strings.Contains(archive, "/{/vsi") {
 		system, inner, _ := strings.Cut(archive, "/")
 		return p.At("/vsi" + system + "/" + p.At(inner).Absolute().Name())
 	}

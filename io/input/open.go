@@ -30,8 +30,10 @@ type Options struct {
 	Parts     Globs
 	// WholeClips keeps Parts from choosing among frames.
 	WholeClips bool
-	Scratch    string
-	Stdin      io.Reader
+	// Pictures says that the layers are to be looked at, and ManyBands that a band beyond the first is asked for.
+	Pictures, ManyBands bool
+	Scratch             string
+	Stdin               io.Reader
 	// Work runs a step when there is a CPU for it, and so much memory outside Go's heap.
 	Work func(ctx context.Context, doing string, bytes int64, step func() error) error
 }
@@ -42,7 +44,10 @@ type File struct {
 	// Identity changes when the input does.
 	Identity string
 	// IsClip says that the scenes are frames of one clip.
-	IsClip   bool
+	IsClip bool
+	// Slices, if it is more than 1, counts the frames at each time in a series of volumes. The scenes run through
+	// the slices first, but under WholeClips through the times, so that each slice's clip is in one piece.
+	Slices   int
 	Warnings []string
 
 	options Options
@@ -58,6 +63,8 @@ type Scene struct {
 	Suffix string // for the names of its outputs
 	Label  string // what --parts can match; empty for a whole file
 	Open   func() (raster.Reader, error)
+	// Stored, if it is set, returns one pixel before it is rounded to Float32. The scene must have been opened.
+	Stored func(band int, at image.Point) (float64, error)
 
 	dataset store.Place // GDAL's name for it, if it has one
 	array   string      // the file's name for it, if GDAL's lacks that
@@ -149,16 +156,6 @@ func (f *File) describe(ctx context.Context, s Scene) (raster.Reader, error) {
 		_ = r.Close()
 	}
 	return described, err
-}
-
-// Stored returns one pixel of a scene that GDAL reads, before it is rounded to Float32.
-func (s Scene) Stored(ctx context.Context, o Options, band int, at image.Point) (float64, error) {
-	d, err := openDataset(ctx, s.dataset, o.Options)
-	if err != nil {
-		return 0, err
-	}
-	defer func() { _ = d.Close() }() // nothing was written
-	return d.Stored(band, at)
 }
 
 // About names the scene that an error concerns, if its file has others.

@@ -16,9 +16,9 @@ import (
 // Globs choose among the members of archives and products, and among the subdatasets of files. None means all.
 type Globs []string
 
-// within finds a member's path below the outermost archive, SAFE folder or SNAP folder.
-var within = regexp.MustCompile(`(?i)^/vsi(?:zip|tarx?)/.*?\.(?:zip|tar|tgz|tar\.gz)/(.+)$|` +
-	`\.SAFE/(.+)$|\.data/([^/]+\.img)$`)
+// within finds a member's path below the outermost archive, or below the folder of a Sentinel, SNAP or Landsat product.
+var within = regexp.MustCompile(`(?i)^/vsi(?:zip|tarx?)/.*?\.(?:zip|tar|tgz|tar\.gz)/(.+)$|\.(?:SAFE|SEN3)/(.+)$|` +
+	`\.data/([^/]+\.img)$|(L[COTEM]\d\d_L\w{3}_\d{6}_\d{8}_\w+\.tiff?)$`)
 
 // memberName is empty for a file that is part of nothing.
 func memberName(place store.Place) string {
@@ -26,7 +26,7 @@ func memberName(place store.Place) string {
 	if m == nil {
 		return ""
 	}
-	return m[1] + m[2] + m[3]
+	return strings.ReplaceAll(strings.Join(m[1:], ""), "}/", "/")
 }
 
 // match compares the globs with each name, and with each tail of it after a slash. A star matches slashes too.
@@ -51,23 +51,34 @@ func (g Globs) takesWhole(place store.Place) bool {
 	return g.match(member, withoutExtension(member))
 }
 
+var frameNumber = regexp.MustCompile(`^[][\d*?-]+$`)
+
+// namesFile reports whether the globs choose a file in an ordinary folder. A number is a frame's or a page's.
+func (g Globs) namesFile(place store.Place) bool {
+	words := slices.DeleteFunc(slices.Clone(g), frameNumber.MatchString)
+	return len(words) > 0 && words.match(place.Path(), withoutExtension(place.Path()))
+}
+
 // choose keeps the scenes of a file that match, by their label or one of its fields.
 func (g Globs) choose(place store.Place, scenes []Scene) ([]Scene, error) {
 	if g.takesWhole(place) || scenes[0].Suffix == "" {
 		return scenes, nil
 	}
 	var labels []string
-	scenes = slices.DeleteFunc(scenes, func(s Scene) bool {
+	chosen := slices.DeleteFunc(slices.Clone(scenes), func(s Scene) bool {
 		label := s.Suffix[1:]
 		labels = append(labels, cmp.Or(s.array, label))
 		_, picker := cutSubdataset(s.dataset.Name(), place.Path())
 		fields := strings.Split(strings.ReplaceAll(picker, `"`, ""), ":")
 		return !g.match(append(fields, label, s.array, strings.TrimLeft(label, "0"))...)
 	})
-	if len(scenes) == 0 {
-		return nil, g.noMatch(labels)
+	switch {
+	case len(chosen) > 0:
+		return chosen, nil
+	case g.namesFile(place):
+		return scenes, nil
 	}
-	return scenes, nil
+	return nil, g.noMatch(labels)
 }
 
 var errNoMatch = errors.New("matches none of its parts")

@@ -87,7 +87,7 @@ func (f *Format) Memory(scene raster.Info) int64 {
 func (f *Format) Check(scene raster.Info) error {
 	bits, _ := scene.IntegerType()
 	switch {
-	case f.OnlyIntegers() && (!scene.IsInteger() || bits > f.bits):
+	case f.OnlyIntegers() && !isShown(scene) && (!scene.IsInteger() || bits > f.bits):
 		return fmt.Errorf("--format %s holds 8- and %d-bit integers, and its values are of another type; "+
 			"use --format cog", f.Name, f.bits)
 	case f.bands != nil && !slices.Contains(f.bands, len(scene.Bands)):

@@ -92,7 +92,7 @@ func (m *mp4s) finish(ctx context.Context) error {
 	if scene.FrameTime == 0 {
 		m.warnings = append(m.warnings, "it gives no frame rate, so its clips play at 25 frames a second")
 	}
-	if shift > 0 {
+	if shift > 0 && !isShown(scene) {
 		m.warnings = append(m.warnings, fmt.Sprintf("clips hold 8 bits, so its values are divided by %d; "+
 			"to keep them, use --format png", 1<<shift))
 	}
@@ -116,6 +116,9 @@ func (m *mp4s) finish(ctx context.Context) error {
 
 // shift is how many low bits must go for the whole clip to fit in 8. Sixteen-bit files often use few of theirs.
 func (m *mp4s) shift() (shift int) {
+	if scene := m.layers[0].Info; isShown(scene) {
+		return shownBits(scene) - 8
+	}
 	bits, signed := m.layers[0].IntegerType()
 	most := m.most
 	if signed {

@@ -2,8 +2,11 @@ package output
 
 import (
 	"image"
+	"math"
+	"slices"
 
 	"tilerun/internal/kernel"
+	"tilerun/internal/raster"
 	"tilerun/tiling"
 )
 
@@ -13,16 +16,49 @@ type painter struct {
 	colours, bytes int
 	alpha          bool
 	middle         float32 // is added to signed values
-	strip          [][]float32
+	// gains and biases, by band, turn values into samples if the scene says how it is shown.
+	gains, biases []float32
+	strip         [][]float32
 }
 
 func newPainter(l Layer) *painter {
 	bits, signed := l.IntegerType()
+	if isShown(l.Info) {
+		bits, signed = shownBits(l.Info), false
+	}
 	p := &painter{Layer: l, colours: len(l.Bands), bytes: bits / 8}
 	if signed || l.Difference {
 		p.middle = float32(int(1) << (bits - 1))
 	}
+	for _, b := range l.Bands {
+		gain, bias := 1.0, 0.0
+		if isShown(l.Info) {
+			gain = float64(int(1)<<bits-1) / (b.Display.White - b.Display.Black)
+		}
+		if isShown(l.Info) && !l.Difference {
+			bias = -gain * b.Display.Black
+		}
+		p.gains, p.biases = append(p.gains, float32(gain)), append(p.biases, float32(bias))
+	}
 	return p
+}
+
+// isShown reports whether all the bands say which values are black and white.
+func isShown(scene raster.Info) bool {
+	return !slices.ContainsFunc(scene.Bands, func(b raster.Band) bool {
+		return b.Display == nil || b.Display.Black == b.Display.White
+	})
+}
+
+// shownBits is 8 where that loses nothing, and otherwise 16.
+func shownBits(scene raster.Info) int {
+	for _, b := range scene.Bands {
+		levels := math.Abs(b.Display.White - b.Display.Black)
+		if levels != math.MaxUint8 && (b.Bits == 0 || levels > math.MaxUint8) {
+			return 16
+		}
+	}
+	return 8
 }
 
 func (p *painter) channels() int {
@@ -54,13 +90,13 @@ func (p *painter) paint(y int, row []byte) error {
 			v := strip[(x/size*stripRows+y%stripRows)*size+x%size]
 			switch {
 			case !kernel.IsNaN(v):
-				opacity = white
-			case p.Bands[band].Nodata != nil && p.middle == 0:
+				opacity, v = white, v*p.gains[band]+p.biases[band]
+			case p.Bands[band].Nodata != nil && p.middle == 0 && p.Bands[band].Display == nil:
 				v = float32(*p.Bands[band].Nodata)
 			default:
 				v = 0
 			}
-			put(min(max(v+p.middle, 0), white))
+			put(min(max(v+p.middle+0.5, 0), white))
 		}
 		if p.alpha {
 			put(opacity)

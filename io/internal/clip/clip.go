@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 
 	"tilerun/internal/raster"
 	"tilerun/internal/scratch"
@@ -17,6 +18,12 @@ import (
 // Clip is a file of one or more frames that has not been decoded.
 type Clip struct {
 	Frames int
+	// Slices, if it is more than 1, counts the frames of each time in a series of volumes. They run faster than time.
+	Slices int
+	// MayBeLabels says that the file is named as a mask is. Its values then decide.
+	MayBeLabels bool
+	// Whole says that the frames go into one file, which can have only one spacing.
+	Whole bool
 	// Memory is what decoding takes, child processes included.
 	Memory   int64
 	Warnings []string
@@ -32,6 +39,23 @@ func CheckFrames(n int) error {
 	return nil
 }
 
+// Uneven returns a warning if the times between frames, in milliseconds, are too far apart to pass for their mean.
+func Uneven(gaps []float64) []string {
+	if len(gaps) == 0 || !(slices.Max(gaps) > 1.5*slices.Min(gaps)) {
+		return nil
+	}
+	return []string{fmt.Sprintf("its frames are from %.4g to %.4g ms apart, but the layers give only the mean; "+
+		"take exact times from the input", slices.Min(gaps), slices.Max(gaps))}
+}
+
+// Gaps returns the differences between successive times.
+func Gaps(times []float64) (gaps []float64) {
+	for i := 1; i < len(times); i++ {
+		gaps = append(gaps, times[i]-times[i-1])
+	}
+	return gaps
+}
+
 // Layout describes decoded frames, which follow each other without gaps.
 type Layout struct {
 	Info raster.Info
@@ -39,6 +63,10 @@ type Layout struct {
 	// Samples counts those of a pixel. If Planar, a frame has a whole image of each in turn.
 	Samples int
 	Planar  bool
+	// Interleaved, if it is more than 1, counts the times whose samples were decoded side by side, pixel by pixel.
+	Interleaved int
+	// Spacings, if there are any, are the width and height of each frame's pixels, in millimetres.
+	Spacings [][]float64
 	// Derive makes a band from the samples. If it is nil, each band is one of them.
 	Derive func(band int, dst []float32, sample ReadSample) error
 	// Rescale, if not nil, gives each frame its own scale and offset.
@@ -86,17 +114,29 @@ func (c *Clip) Load(ctx context.Context, scratchDir string, nodata raster.Nodata
 	if err == nil {
 		err = w.Flush()
 	}
-	if err != nil {
-		pixels.Close()
-		return nil, err
-	}
 	if nodata.Override {
 		layout.Padding = nil
 		if !math.IsNaN(nodata.Value) {
 			layout.Padding = &[2]float64{nodata.Value, nodata.Value}
 		}
 	}
-	return &Frames{layout, pixels}, nil
+	if c.Whole {
+		layout.Spacings = nil
+	} else if c.Slices > 1 {
+		layout.Info.FrameTime = 0 // the next frame is another slice, and not a later time
+	}
+	f := &Frames{layout, pixels}
+	if err == nil && layout.Interleaved > 1 {
+		err = f.separate(ctx, scratchDir, c.Frames)
+	}
+	if err == nil && c.MayBeLabels && len(layout.Info.Bands) == 1 {
+		err = f.markLabels(c.Frames)
+	}
+	if err != nil {
+		f.Close()
+		return nil, err
+	}
+	return f, nil
 }
 
 // Frame returns a reader of one frame, counted from 0.

@@ -17,6 +17,9 @@ type frame struct {
 func (f *frame) Info() raster.Info {
 	info := f.layout.Info
 	info.Bands = slices.Clone(info.Bands)
+	if f.n < len(f.layout.Spacings) {
+		info.Georef.Spacing = f.layout.Spacings[f.n]
+	}
 	for i := range info.Bands {
 		b := &info.Bands[i]
 		if f.layout.Rescale != nil {

@@ -6,6 +6,8 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+
+	"tilerun/io/store"
 )
 
 // word matches any of the patterns between separators.
@@ -14,14 +16,16 @@ func word(patterns string) *regexp.Regexp {
 }
 
 const plainWords = `qa|qc|dqf|udm2?|flags?|((cloud|land|water|snow).?)?mask|` +
-	`class(es|ification)?|land.?cover|quality(.level|.assurance|$)`
+	`class(es|ification)?|land.?cover|quality(.level|.assurance|$)|` +
+	`doy|julian.?day|(first|last|composite).?day|(granule|orbit).pnt|(scene|source|tile).?(id|index)`
 
 var (
 	// What Sentinel-2, Landsat, HLS and MODIS call such bands. These tell in a file's name too.
 	missionClasses = word(`scl|qa[126]0|msk_[a-z]{6}|bqa|` +
 		`qa_(pixel|radsat|aerosol)|(pixel|radsat|cloud|aerosol)_qa|c?fmask|` +
 		`qc_(day|night|\d+k?m)|fparlai_qc|state_\d+k?m|vi.quality|pixel.reliability|lc_(type|prop)\d|fire.?mask|` +
-		`(summary|detailed|state|pixel)qa|gflags|fparextra_qc|mandatory_quality|scene.?classification`)
+		`(summary|detailed|state|pixel)qa|gflags|fparextra_qc|mandatory_quality|scene.?classification|` +
+		`day.of.(the.)?year|burn.?date`)
 	// These are too common to tell in a file's name. Of a band of real numbers they must be the whole name.
 	plainClasses = word(plainWords)
 	onlyClasses  = regexp.MustCompile(`(?i)^(` + plainWords + `)$`)
@@ -29,6 +33,9 @@ var (
 	measuredQuality = word(`st_qa`)
 	classUnits      = regexp.MustCompile(`(?i)^(bit.?field|class.(number|flag)|concatenated.flags|flags?)$`)
 )
+
+// NamesClasses reports whether a file has a name that a mission gives to its classes.
+func NamesClasses(file store.Place) bool { return missionClasses.MatchString(path.Base(file.Path())) }
 
 // holdsClasses recognises a band of classes or bit flags.
 func (s *scene) holdsClasses(band int) bool {

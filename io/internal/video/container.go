@@ -36,6 +36,12 @@ var containers = []container{
 	}, whole: wholeBoxes},
 	{demuxer: "matroska", starts: startsWith("\x1A\x45\xDF\xA3")},
 	{demuxer: "asf", starts: startsWith(asfMark), whole: wholeASF},
+	{demuxer: "flv", starts: startsWith("FLV\x01"), whole: wholeFLV},
+	{demuxer: "ogg", whole: wholeOgg, starts: func(h string) bool {
+		// Most Ogg files hold only sound.
+		return has(h, 0, "OggS") && (strings.Contains(h, "\x80theora") || strings.Contains(h, "fishead"))
+	}},
+	{demuxer: "yuv4mpegpipe", starts: startsWith("YUV4MPEG2 ")},
 	{demuxer: "gif", starts: startsWith("GIF87a", "GIF89a"),
 		moves: func(f *io.SectionReader) bool { frames, _ := walkGIF(f, 2); return frames > 1 },
 		whole: func(f *io.SectionReader) bool { _, ended := walkGIF(f, -1); return ended }},

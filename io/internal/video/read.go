@@ -22,22 +22,23 @@ var errCut = errors.New("the video is cut short; get a fresh copy")
 
 // stream is a file's first video stream.
 type stream struct {
-	input   []string          // the arguments that open it
-	fields  map[string]string // as ffprobe names them
-	packets int
-	// first and last are the frames' times, in ticks of the time base.
-	first, last float64
+	input  []string          // the arguments that open it
+	fields map[string]string // as ffprobe names them
+
+	// times are the frames', in ticks of the time base. Those that the file lacks are NaN.
+	times []float64
 	// doubtful says that some packets may give no frame, so only a decoder can count them.
 	doubtful bool
 }
 
 // listed is what Inspect asks of ffprobe.
-const listed = "packet=pts,flags:library_version=name,major:stream_side_data=rotation:stream=codec_name,has_b_frames," +
+const listed = "packet=pts,pos,size,flags:library_version=name,major:stream_side_data=rotation:" +
+	"stream=codec_name,has_b_frames," +
 	"field_order,width,height,pix_fmt,avg_frame_rate,r_frame_rate,time_base,sample_aspect_ratio"
 
 // Inspect counts a local file's frames, without decoding them if its packets tell.
 func Inspect(ctx context.Context, path string) (*clip.Clip, error) {
-	demuxer, err := checkContainer(path)
+	demuxer, size, err := checkContainer(path)
 	if err != nil {
 		return nil, err
 	}
@@ -55,7 +56,24 @@ func Inspect(ctx context.Context, path string) (*clip.Clip, error) {
 		return nil, errors.New("it holds no video that ffmpeg can decode; " +
 			"check that it is whole and that ffplay shows it")
 	}
-	return &clip.Clip{Frames: frames, Memory: Memory(info.Width, info.Height), Decode: s.decode}, nil
+	if demuxer == "yuv4mpegpipe" && s.hasLeftovers(size) {
+		return nil, errCut
+	}
+	gaps := clip.Gaps(s.times)
+	for i := range gaps {
+		gaps[i] *= 1000 * s.number("time_base")
+	}
+	if s.doubtful {
+		gaps = nil // packets that give no frame have odd times
+	}
+	return &clip.Clip{Frames: frames, Memory: Memory(info.Width, info.Height), Warnings: clip.Uneven(gaps),
+		Decode: s.decode}, nil
+}
+
+// hasLeftovers reports whether more than a frame's marker follows the last packet.
+func (s *stream) hasLeftovers(fileSize int64) bool {
+	at, _ := strconv.ParseInt(s.fields["pos"], 10, 64)
+	return fileSize-at-int64(s.number("size")) > int64(len("FRAME\n"))
 }
 
 func (s *stream) probe(ctx context.Context, questions ...string) error {
@@ -68,7 +86,7 @@ func (s *stream) probe(ctx context.Context, questions ...string) error {
 }
 
 // shown is the number of frames that a player shows.
-func (s *stream) shown() int { return cmp.Or(int(s.number("nb_read_frames")), s.packets) }
+func (s *stream) shown() int { return cmp.Or(int(s.number("nb_read_frames")), len(s.times)) }
 
 func explain(err error) error {
 	if _, failed := errors.AsType[failure](err); failed {
@@ -77,32 +95,32 @@ func explain(err error) error {
 	return err
 }
 
-func checkContainer(path string) (demuxer string, err error) {
+func checkContainer(path string) (demuxer string, size int64, err error) {
 	f, err := os.Open(path)
 	if err != nil {
-		return "", err
+		return "", 0, err
 	}
 	defer func() { _ = f.Close() }()
 	head, _ := io.ReadAll(io.LimitReader(f, headBytes))
-	size, err := f.Seek(0, io.SeekEnd)
+	size, err = f.Seek(0, io.SeekEnd)
 	switch c := containerOf(head); {
 	case err != nil:
-		return "", err
+		return "", 0, err
 	case c == nil:
-		return "", errors.New("the video is corrupt, or in a container that tilerun does not read; " +
+		return "", 0, errors.New("the video is corrupt, or in a container that tilerun does not read; " +
 			"convert it to MP4 or AVI")
 	case c.whole != nil && !c.whole(io.NewSectionReader(f, 0, size)):
-		return "", errCut
+		return "", 0, errCut
 	default:
-		return c.demuxer, nil
+		return c.demuxer, size, nil
 	}
 }
 
 // parse reads ffprobe's lines, such as packet|pts=512|flags=K_.
 func (s *stream) parse(r io.Reader) error {
-	*s = stream{input: s.input, fields: map[string]string{}, first: math.Inf(1), last: math.Inf(-1)}
+	*s = stream{input: s.input, fields: map[string]string{}}
 	lines := bufio.NewScanner(r)
-	for lines.Scan() && s.packets <= raster.MaxFrames {
+	for lines.Scan() && len(s.times) <= raster.MaxFrames {
 		for field := range strings.SplitSeq(lines.Text(), "|") {
 			if key, value, ok := strings.Cut(field, "="); ok {
 				// Newer releases start a nested field's key with its section.
@@ -115,14 +133,15 @@ func (s *stream) parse(r io.Reader) error {
 			s.fields["libavformat"] = s.fields["major"]
 		}
 	}
-	if s.packets > raster.MaxFrames {
+	if len(s.times) > raster.MaxFrames {
 		return fmt.Errorf("its frames pass the limit of %d; split the video", raster.MaxFrames)
 	}
-	// Without times, frames that lean on ones before a cut cannot be told. VP8 has packets that are never shown,
-	// and interlaced H.264 may have a packet for each field.
+	// Without times, frames that lean on ones before a cut cannot be told. VP8 and Theora have packets that give
+	// no frame, and interlaced H.264 may have a packet for each field.
 	codec, order := s.fields["codec_name"], s.fields["field_order"]
-	s.doubtful = s.doubtful || math.IsNaN(s.first) && s.number("has_b_frames") > 0 ||
-		codec == "vp8" || codec == "h264" && order != "progressive"
+	slices.Sort(s.times)
+	s.doubtful = s.doubtful || slices.ContainsFunc(s.times, math.IsNaN) && s.number("has_b_frames") > 0 ||
+		codec == "vp8" || codec == "theora" || codec == "h264" && order != "progressive"
 	return lines.Err()
 }
 
@@ -137,11 +156,10 @@ func (s *stream) addPacket() {
 		t = math.NaN()
 	}
 	// A frame that comes before the first key frame, in the file or in time, may lean on one that was cut off.
-	if s.packets == 0 && !strings.Contains(s.fields["flags"], "K") || s.packets > 0 && t <= s.first {
+	if len(s.times) == 0 && !strings.Contains(s.fields["flags"], "K") || len(s.times) > 0 && t <= s.times[0] {
 		s.doubtful = true
 	}
-	s.packets++
-	s.first, s.last = min(s.first, t), max(s.last, t)
+	s.times = append(s.times, t)
 }
 
 // number reads a field such as 640, 25/1 or 4:3. It is 0 if the field is missing or has no value.
@@ -180,9 +198,11 @@ func (s *stream) layout() clip.Layout {
 	}
 	l.SetFrameTime(1000 / cmp.Or(s.number("avg_frame_rate"), s.number("r_frame_rate")))
 	// The stated rate is exact, unless the frames are unevenly spaced.
-	mean := 1000 * s.number("time_base") * (s.last - s.first) / float64(s.packets-1)
-	if !(math.Abs(mean/l.Info.FrameTime-1) < 0.02) {
-		l.SetFrameTime(mean)
+	if last := len(s.times) - 1; last > 0 {
+		mean := 1000 * s.number("time_base") * (s.times[last] - s.times[0]) / float64(last)
+		if !(math.Abs(mean/l.Info.FrameTime-1) < 0.02) {
+			l.SetFrameTime(mean)
+		}
 	}
 	return l
 }

@@ -50,7 +50,7 @@ const source = "ffmpeg -f lavfi -i testsrc2=s=64x48:r=25:d=1.6,noise=alls=30:all
 func TestEveryFrameComesOnceAtAnyRate(t *testing.T) {
 	t.Parallel()
 	kinds := []string{"libx264 %s.mp4", "mjpeg %s.avi", "ffv1 %s.mkv", "mpeg4 -bf 2 %s.mov", "libvpx %s.webm",
-		"wmv2 %s.wmv", "libx264 %s.ts"}
+		"wmv2 %s.wmv", "libx264 %s.ts", "flv %s.flv", "libtheora %s.ogv", "wrapped_avframe %s.y4m"}
 	dir, line := t.TempDir(), source
 	for i, rate := range strings.Fields("1 5 7.5 12 15 16 24 29.97 60 120") {
 		line += fmt.Sprintf(" -frames:v 12 -vf settb=1/90000,setpts=N/%s/TB,fps=%[1]s -c:v ", rate)

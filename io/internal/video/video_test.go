@@ -26,9 +26,9 @@ func TestAListingGivesUprightFramesAndTheirMeanTime(t *testing.T) {
 		var s stream
 		err := s.parse(strings.NewReader(text))
 		l := s.layout()
-		if i := l.Info; err != nil || s.packets != 3 || i.Width != 48 || i.Height != 64 ||
+		if i := l.Info; err != nil || len(s.times) != 3 || i.Width != 48 || i.Height != 64 ||
 			i.Aspect != 0.75 || i.FrameTime != 80 || l.Samples != 1 || l.Type.Bytes != 2 {
-			t.Errorf("got %d frames of %+v, %v", s.packets, l, err)
+			t.Errorf("got %d frames of %+v, %v", len(s.times), l, err)
 		}
 	}
 }
@@ -41,8 +41,8 @@ func FuzzListing(f *testing.F) {
 			return
 		}
 		i := s.layout().Info
-		if s.packets > raster.MaxFrames || !(i.FrameTime >= 0 && i.FrameTime < 1e9 && i.Aspect >= 0) {
-			t.Fatalf("accepted %d frames of %+v", s.packets, i)
+		if len(s.times) > raster.MaxFrames || !(i.FrameTime >= 0 && i.FrameTime < 1e9 && i.Aspect >= 0) {
+			t.Fatalf("accepted %d frames of %+v", len(s.times), i)
 		}
 	})
 }

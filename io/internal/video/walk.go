@@ -11,7 +11,7 @@ import (
 // Length is given the start of each, and returns 0 for what it does not know, such as padding.
 func whole(file *io.SectionReader, length func(head []byte) int64) bool {
 	for at := int64(0); ; {
-		var head [24]byte
+		var head [288]byte
 		_, _ = file.ReadAt(head[:], at) // past the end it stays zero
 		n := length(head[:])
 		if n <= 0 || n > file.Size()-at {
@@ -67,6 +67,36 @@ func wholePackets(file *io.SectionReader) bool {
 		}
 		return 12
 	})
+}
+
+// wholeFLV checks a Flash video's header and tags, each of which is followed by its length again.
+func wholeFLV(file *io.SectionReader) bool {
+	const audio, video, script = 8, 9, 18
+	return whole(file, func(head []byte) int64 {
+		switch head[0] {
+		case 'F':
+			return int64(binary.BigEndian.Uint32(head[5:])) + 4
+		case audio, video, script:
+			return 11 + int64(binary.BigEndian.Uint32(head)&0xFFFFFF) + 4
+		}
+		return 0
+	})
+}
+
+// wholeOgg checks that the pages end within the file, and that the last one ends a stream.
+func wholeOgg(file *io.SectionReader) (ended bool) {
+	const headerBytes, endOfStream = 27, 4
+	return whole(file, func(head []byte) int64 {
+		if !has(string(head), 0, "OggS") {
+			return 0
+		}
+		ended = head[5]&endOfStream != 0
+		length := headerBytes + int64(head[26])
+		for _, segment := range head[headerBytes:length] {
+			length += int64(segment)
+		}
+		return length
+	}) && ended
 }
 
 // findChunk looks for a PNG's chunk that precedes any named stop, and returns the number that it starts with.

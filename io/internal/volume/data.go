@@ -33,6 +33,13 @@ func (h *header) copy(w io.Writer, file *io.SectionReader) error {
 			lines--
 		}
 	}
+	// Compressed data is skipped once it is expanded, and any other before it is decoded.
+	if h.encoding == decimal || h.encoding == hexadecimal {
+		if _, err := io.CopyN(io.Discard, r, skip); err != nil {
+			return damaged(err)
+		}
+		skip = 0
+	}
 	samples, err := h.expand(r)
 	if err != nil {
 		return damaged(err)

@@ -2,8 +2,10 @@ package volume
 
 import (
 	"cmp"
+	"fmt"
 	"io"
 	"regexp"
+	"strconv"
 	"strings"
 
 	"tilerun/io/internal/clip"
@@ -14,7 +16,8 @@ var MetaImage = Format{"MetaImage",
 	regexp.MustCompile(`^(\x{FEFF})?(\s*\w+[ \t]*=.*\n)*\s*NDims[ \t]*=`).Match, parseMetaImage}
 
 const metaKeys = "ndims dimsize elementtype elementnumberofchannels elementspacing elementsize elementdatafile " +
-	"headersize binarydata compresseddata binarydatabyteordermsb elementbyteordermsb"
+	"headersize binarydata compresseddata binarydatabyteordermsb elementbyteordermsb " +
+	"elementtointensityfunctionslope elementtointensityfunctionoffset kinds"
 
 var metaTypes = map[string]clip.Type{
 	"MET_UCHAR": unsigned(1), "MET_USHORT": unsigned(2), "MET_UINT": unsigned(4), "MET_ULONG": unsigned(4),
@@ -45,22 +48,50 @@ func parseMetaImage(file *io.SectionReader) (*header, error) {
 	} else if t.values["binarydata"] != "" && !is("binarydata") {
 		h.encoding = decimal
 	}
+	axes := metaAxes(t)
 	if name := t.values["elementdatafile"]; strings.EqualFold(name, "LOCAL") {
 		h.start = t.length
 	} else {
-		h.files = t.files(name)
+		h.files = t.files(withRange(name, axes[len(axes)-1].size))
 	}
 	if size := t.integers("headersize", 1, "0")[0]; size == atEnd {
 		h.skip = atEnd
 	} else {
 		h.start = max(h.start, size)
 	}
-	samples := t.integers("elementnumberofchannels", 1, "1")[0]
-	axes := t.integers("dimsize", t.integers("ndims", 1, "")[0], "")
-	if err := cmp.Or(t.err, h.shape(samples, axes)); err != nil {
+	if err := cmp.Or(t.err, h.arrange(axes)); err != nil {
 		return nil, err
 	}
-	spacing := decimals(strings.Fields(cmp.Or(t.values["elementspacing"], t.values["elementsize"])), 2)
-	h.SetSpacing(spacing[0], spacing[1])
+	h.useTimes(t.times)
+	for i := range h.Info.Bands {
+		h.Info.Bands[i].Scale = cmp.Or(t.decimal("elementtointensityfunctionslope"), 1)
+		h.Info.Bands[i].Offset = t.decimal("elementtointensityfunctionoffset")
+	}
 	return h, nil
+}
+
+func metaAxes(t *text) []axis {
+	all := []axis{{size: t.integers("elementnumberofchannels", 1, "1")[0], kind: samples}}
+	sizes, kinds := t.integers("dimsize", t.integers("ndims", 1, "")[0], ""), strings.Fields(t.values["kinds"])
+	steps := decimals(strings.Fields(cmp.Or(t.values["elementspacing"], t.values["elementsize"])), len(sizes))
+	for i, size := range sizes {
+		a := axis{size, space, steps[i]}
+		if len(kinds) == len(sizes) && (kinds[i] == "list" || kinds[i] == "time") {
+			a = axis{size: size, kind: time}
+		}
+		all = append(all, a)
+	}
+	return all
+}
+
+var openRange = regexp.MustCompile(`^\S*%0?\d?d\S*(?:\s+(\d{1,9}))?(\s+\d{1,9})?$`)
+
+// withRange completes a numbered series of files. MetaIO counts one for each slice, from 1 unless it is told otherwise.
+func withRange(name string, slices int64) string {
+	m := openRange.FindStringSubmatch(name)
+	if m == nil {
+		return name
+	}
+	first, _ := strconv.ParseInt(cmp.Or(m[1], "1"), 10, 64)
+	return fmt.Sprint(strings.Fields(name)[0], " ", first, first+slices-1, 1)
 }

@@ -8,7 +8,6 @@ import (
 	"io"
 	"math"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -29,8 +28,8 @@ var NIfTI = Format{"NIfTI", func(head []byte) bool {
 type nifti1 struct {
 	_                   [40]byte
 	Dim                 [8]int16
-	_                   [14]byte
-	Datatype            int16
+	_                   [12]byte
+	Intent, Datatype    int16
 	_                   [4]byte
 	Pixdim              [8]float32
 	Offset, Slope, Bias float32
@@ -40,22 +39,22 @@ type nifti1 struct {
 }
 
 type nifti2 struct {
-	_           [12]byte
-	Datatype    int16
-	_           [2]byte
-	Dim         [8]int64
-	_           [24]byte
-	Pixdim      [8]float64
-	Offset      int64
-	Slope, Bias float64
-	_           [308]byte
-	Units       int32
-	_           [36]byte
+	_             [12]byte
+	Datatype      int16
+	_             [2]byte
+	Dim           [8]int64
+	_             [24]byte
+	Pixdim        [8]float64
+	Offset        int64
+	Slope, Bias   float64
+	_             [308]byte
+	Units, Intent int32
+	_             [32]byte
 }
 
 func (n *nifti1) widen() *nifti2 {
 	wide := &nifti2{Datatype: n.Datatype, Offset: int64(n.Offset),
-		Slope: float64(n.Slope), Bias: float64(n.Bias), Units: int32(n.Units)}
+		Slope: float64(n.Slope), Bias: float64(n.Bias), Units: int32(n.Units), Intent: int32(n.Intent)}
 	for i := range n.Dim {
 		wide.Dim[i], wide.Pixdim[i] = int64(n.Dim[i]), asWritten(n.Pixdim[i])
 	}
@@ -137,46 +136,55 @@ func parseNIfTI(file *io.SectionReader) (*header, error) {
 	if start, _ := io.ReadAll(io.NewSectionReader(file, 0, 2)); isGzip(start) {
 		h.encoding = deflated
 	}
-	if err := h.shape(kind.samples, slices.Clone(n.Dim[1:1+n.Dim[0]])); err != nil {
+	if err := h.arrange(n.axes(kind.samples)); err != nil {
 		return nil, err
 	}
 	n.describe(h)
 	return h, nil
 }
 
+// axes has three of space, one of time, and any more.
+func (n *nifti2) axes(ofPixel int64) []axis {
+	const spaceUnit, timeUnit = 0o07, 0o70
+	mm := millimetres[map[int32]string{1: "m", 3: "um"}[n.Units&spaceUnit]]
+	ms := milliseconds[map[int32]string{8: "s", 16: "ms", 24: "us"}[n.Units&timeUnit]]
+	all := []axis{{size: ofPixel, kind: samples}}
+	for i := range n.Dim[0] {
+		a := axis{n.Dim[1+i], space, mm * math.Abs(n.Pixdim[1+i])}
+		if i == 3 {
+			a.kind, a.step = time, ms*n.Pixdim[4]
+		}
+		all = append(all, a)
+	}
+	return all
+}
+
 func (n *nifti2) describe(h *header) {
-	if h.Samples == 2 {
-		h.Info.Bands = h.Info.Bands[:1]
-		h.Info.Bands[0].Complex, h.Derive = true, amplitude
+	const label, neuroName = 1002, 1003
+	b, scale, offset := &h.Info.Bands[0], 1.0, 0.0
+	b.Classes = n.Intent == label || n.Intent == neuroName
+	if n.Slope != 0 && !math.IsNaN(n.Slope-n.Slope+n.Bias-n.Bias) {
+		scale, offset = n.Slope, n.Bias
 	}
-	b := &h.Info.Bands[0]
-	if h.Samples == 1 && n.Slope != 0 && !math.IsNaN(n.Slope-n.Slope+n.Bias-n.Bias) {
-		b.Scale, b.Offset = n.Slope, n.Bias
-	}
-	const space, time = 0o07, 0o70
-	mm := millimetres[map[int32]string{1: "m", 3: "um"}[n.Units&space]]
-	h.SetSpacing(mm*math.Abs(n.Pixdim[1]), mm*math.Abs(n.Pixdim[2]))
-	// Frames are times only if there is one slice.
-	if n.Dim[0] >= 4 && n.Dim[3] == 1 {
-		h.SetFrameTime(n.Pixdim[4] * milliseconds[map[int32]string{8: "s", 16: "ms", 24: "us"}[n.Units&time]])
+	switch h.Samples {
+	case 1:
+		b.Scale, b.Offset = scale, offset
+	case 2:
+		h.Info.Bands, b.Complex, h.Derive = h.Info.Bands[:1], true, amplitude(scale, offset)
 	}
 }
 
-// A length without a unit is in millimetres, as ITK has it. Other units give no spacing or time.
-var (
-	millimetres = map[string]float64{"": 1, "mm": 1, "cm": 10, "m": 1000,
-		"um": 1e-3, "µm": 1e-3, "micron": 1e-3, "microns": 1e-3, "nm": 1e-6}
-	milliseconds = map[string]float64{"s": 1000, "sec": 1000, "ms": 1, "msec": 1, "us": 1e-3}
-)
-
-func amplitude(_ int, dst []float32, sample clip.ReadSample) error {
-	imaginary := pool.Get(len(dst))
-	defer pool.Put(imaginary)
-	err := cmp.Or(sample(0, dst), sample(1, imaginary))
-	for i, v := range imaginary {
-		dst[i] = float32(math.Hypot(float64(dst[i]), float64(v)))
+// amplitude is that of complex values once they are scaled. The offset is a real number, as nibabel has it.
+func amplitude(scale, offset float64) func(int, []float32, clip.ReadSample) error {
+	return func(_ int, dst []float32, sample clip.ReadSample) error {
+		imaginary := pool.Get(len(dst))
+		defer pool.Put(imaginary)
+		err := cmp.Or(sample(0, dst), sample(1, imaginary))
+		for i, v := range imaginary {
+			dst[i] = float32(math.Hypot(float64(dst[i])*scale+offset, float64(v)*scale))
+		}
+		return err
 	}
-	return err
 }
 
 var pairName = regexp.MustCompile(`(?i)\.(hdr|img)(\.gz)?$`)

@@ -4,7 +4,6 @@ import (
 	"io"
 	"math"
 	"regexp"
-	"slices"
 	"strings"
 
 	"tilerun/io/internal/clip"
@@ -14,7 +13,10 @@ import (
 var NRRD = Format{"NRRD", regexp.MustCompile(`^NRRD000\d\r?\n`).Match, parseNRRD}
 
 const nrrdKeys = "type dimension sizes encoding endian kinds spacings units " +
-	"spacedirections spaceunits datafile lineskip byteskip"
+	"spacedirections spaceunits datafile lineskip byteskip labels"
+
+// slicerKeys are those of 3D Slicer's segmentations and sequences.
+const slicerKeys = "segment0_id axis0indexvalues axis3indexvalues"
 
 var nrrdEncodings = map[string]encoding{"raw": raw, "gz": deflated, "gzip": deflated, "bz2": bzipped, "bzip2": bzipped,
 	"txt": decimal, "text": decimal, "ascii": decimal, "hex": hexadecimal}
@@ -37,7 +39,9 @@ func parseNRRD(file *io.SectionReader) (*header, error) {
 	for line, _ := t.line(); line != ""; line, _ = t.line() {
 		// A line with := is the user's own.
 		field, _, _ := strings.Cut(line, ": ")
-		if !strings.Contains(field, ":=") && t.note(line, ":", nrrdKeys) == "datafile" {
+		if strings.Contains(field, ":=") {
+			t.note(line, ":=", slicerKeys)
+		} else if t.note(line, ":", nrrdKeys) == "datafile" {
 			h.files = t.files(t.values["datafile"])
 		}
 	}
@@ -48,10 +52,12 @@ func parseNRRD(file *io.SectionReader) (*header, error) {
 	}
 	word := func(key string) string { return strings.ToLower(t.values[key]) }
 	var known bool
-	if h.Type, known = nrrdType(word("type")); !known {
+	h.Type, known = nrrdType(word("type"))
+	if !known {
 		t.fail(faultf("its type %.20q is not supported", word("type")))
 	}
-	if h.encoding, known = nrrdEncodings[word("encoding")]; !known {
+	h.encoding, known = nrrdEncodings[word("encoding")]
+	if !known {
 		t.fail(faultf("its encoding %.20q is not supported", word("encoding")))
 	}
 	h.Type.BigEndian = word("endian") == "big"
@@ -63,15 +69,19 @@ func parseNRRD(file *io.SectionReader) (*header, error) {
 	if t.err != nil {
 		return nil, t.err
 	}
-	return h, h.arrange(nrrdAxes(t.values, sizes))
-}
-
-type axis struct {
-	size    int64
-	kind    string
-	step    float64
-	unit    string
-	outside bool // of the space, by its direction
+	if err := h.arrange(nrrdAxes(t.values, sizes)); err != nil {
+		return nil, err
+	}
+	if strings.Contains(t.values["labels"], `"time"`) {
+		for _, seconds := range decimals(strings.Fields(t.values["axis0indexvalues"]+t.values["axis3indexvalues"]), 0) {
+			t.times = append(t.times, 1000*seconds)
+		}
+	}
+	h.useTimes(t.times)
+	for i := range h.Info.Bands {
+		h.Info.Bands[i].Classes = t.values["segment0_id"] != ""
+	}
+	return h, nil
 }
 
 var (
@@ -89,47 +99,24 @@ func nrrdAxes(values map[string]string, sizes []int64) []axis {
 	spaceUnit := nth(quoted.FindAllString(values["spaceunits"], 1), 0)
 	axes := make([]axis, len(sizes))
 	for i, size := range sizes {
-		a := axis{size: size, kind: nth(kinds, i), step: math.Abs(steps[i]),
-			unit: nth(units, i), outside: nth(directions, i) == "none"}
-		if d := nth(directions, i); d != "" && !a.outside {
-			a.step, a.unit = 0, spaceUnit
-			for _, v := range decimals(strings.Split(d, ","), 0) {
-				a.step = math.Hypot(a.step, v)
+		step, unit, direction := math.Abs(steps[i]), nth(units, i), nth(directions, i)
+		if direction != "" && direction != "none" {
+			step, unit = 0, spaceUnit
+			for _, v := range decimals(strings.Split(direction, ","), 0) {
+				step = math.Hypot(step, v)
 			}
+		}
+		a := axis{size, space, step * millimetres[unit]}
+		switch named := nth(kinds, i); {
+		case named == "time" || named == "list" || milliseconds[unit] > 0:
+			a.kind, a.step = time, step*milliseconds[unit]
+		case len(sizes) < 3 || named == "domain" || named == "space":
+		case i == 0 && (direction == "none" || named == "" && size <= 4 && !(step > 0)):
+			a.kind = samples // a short first axis of no stated kind is colour, by Teem's convention
+		case named != "" && named != "???" && named != "none" && (i < 2 || strings.HasSuffix(named, "color")):
+			a.kind = samples
 		}
 		axes[i] = a
 	}
 	return axes
-}
-
-// counts reports whether the axis is said to count a pixel's samples, and not to run through space or time.
-func (a axis) counts() bool {
-	return !slices.Contains([]string{"", "???", "none", "domain", "space", "time"}, a.kind)
-}
-
-// arrange finds the axis of a pixel's samples, if there is one.
-func (h *header) arrange(axes []axis) error {
-	samples := int64(1)
-	switch first := axes[0]; {
-	case len(axes) < 3:
-	// A short first axis of no stated kind is colour, by Teem's convention.
-	case first.counts() || first.outside || first.kind == "" && first.size <= 4 && !(first.step > 0):
-		samples, axes = first.size, axes[1:]
-	case axes[1].counts() && axes[1].size > 1:
-		return fault("its samples lie between its columns and its rows")
-	case strings.HasSuffix(axes[2].kind, "color"):
-		samples, axes, h.Planar = axes[2].size, slices.Delete(axes, 2, 3), true
-	}
-	var sizes []int64
-	for _, a := range axes {
-		sizes = append(sizes, a.size)
-	}
-	if err := h.shape(samples, sizes); err != nil || len(axes) < 2 {
-		return err
-	}
-	h.SetSpacing(axes[0].step*millimetres[axes[0].unit], axes[1].step*millimetres[axes[1].unit])
-	if last := axes[len(axes)-1]; len(axes) > 2 && last.size == int64(h.frames) {
-		h.SetFrameTime(last.step * milliseconds[last.unit])
-	}
-	return nil
 }

@@ -6,12 +6,14 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
 	"strings"
 
 	"tilerun/internal/raster"
+	"tilerun/io/internal/clip"
 )
 
 // text reads a header that is lines of keys and values. It keeps the first error.
@@ -19,6 +21,7 @@ type text struct {
 	r      *bufio.Reader
 	length int64 // of the lines so far
 	values map[string]string
+	times  []float64 // of a tracked sweep's frames, in milliseconds
 	err    error
 }
 
@@ -49,8 +52,31 @@ func (t *text) note(line, separator, wanted string) string {
 	key = strings.ToLower(strings.ReplaceAll(strings.TrimSpace(key), " ", ""))
 	if slices.Contains(strings.Fields(wanted), key) {
 		t.values[key] = strings.TrimSpace(value)
+	} else if strings.HasPrefix(key, "seq_frame") && strings.HasSuffix(key, "_timestamp") {
+		t.times = append(t.times, 1000*decimals([]string{value}, 1)[0])
 	}
 	return key
+}
+
+// useTimes takes the times that the PLUS toolkit gives each frame.
+// Its pixels have a size of 1 until they are calibrated.
+func (h *header) useTimes(ms []float64) {
+	if len(ms) > 0 && slices.Equal(h.Info.Georef.Spacing, []float64{1, 1}) {
+		h.Info.Georef.Spacing, h.Info.Aspect = nil, 0
+	}
+	if len(ms) > 1 && len(ms)*h.slices == h.frames {
+		h.SetFrameTime(asWritten(float32((ms[len(ms)-1] - ms[0]) / float64(len(ms)-1))))
+		h.warnings = clip.Uneven(clip.Gaps(ms))
+	}
+}
+
+// decimal returns a key's number, or 0.
+func (t *text) decimal(key string) float64 {
+	v := decimals(strings.Fields(t.values[key]), 1)[0]
+	if math.IsNaN(v - v) {
+		return 0
+	}
+	return v
 }
 
 // integers returns a key's numbers, of which there must be n. If it is missing, they are otherwise.

@@ -13,7 +13,6 @@ import (
 	"slices"
 	"strings"
 
-	"tilerun/internal/raster"
 	"tilerun/io/internal/clip"
 	"tilerun/io/store"
 )
@@ -29,7 +28,8 @@ type Format struct {
 // header is what any of the formats says.
 type header struct {
 	clip.Layout
-	frames int
+	frames, slices int
+	warnings       []string
 	// files hold equal shares of the samples. With none, the samples follow the header.
 	files []string
 	// pair says that they are in the .img file of the same name.
@@ -75,7 +75,8 @@ func (f Format) Inspect(ctx context.Context, place store.Place) (c *clip.Clip, a
 		return h.Layout, nil
 	}
 	all = slices.Compact(append([]store.Place{place}, files...))
-	return &clip.Clip{Frames: h.frames, Memory: buffers, Decode: decode}, all, nil
+	return &clip.Clip{Frames: h.frames, Slices: h.slices, MayBeLabels: labelName.MatchString(place.Name()),
+		Memory: buffers, Warnings: h.warnings, Decode: decode}, all, nil
 }
 
 // fault is something wrong with a file's contents.
@@ -147,22 +148,3 @@ func IsData(ctx context.Context, place store.Place) bool {
 }
 
 func (h *header) bytes() int64 { return h.FrameBytes() * int64(h.frames) }
-
-// shape takes the lengths of the array's axes, but for that of a pixel's samples.
-func (h *header) shape(samples int64, axes []int64) error {
-	axes = append(axes, 1, 1)
-	frames := 1.0
-	for _, n := range axes[2:] {
-		frames *= float64(n)
-	}
-	switch {
-	case min(samples, slices.Min(axes)) < 1:
-		return fault("an axis has no length")
-	case samples > raster.MaxBands || max(axes[0], axes[1]) > raster.MaxSide ||
-		float64(samples*axes[0]*axes[1])*frames > 1<<50:
-		return faultf("%d sample(s) on axes of %v pass the limits", samples, axes[:len(axes)-2])
-	}
-	h.Samples, h.frames = int(samples), int(frames)
-	h.Info = raster.Info{Width: int(axes[0]), Height: int(axes[1]), Bands: h.Type.Bands(h.Samples)}
-	return clip.CheckFrames(h.frames)
-}

@@ -93,13 +93,17 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 	defer in.Close()
 
 	planner := calibrate.NewPlanner(in)
-	failures := make([]error, in.Sets())
+	firsts := in.Sets()
+	failures := make([]error, len(in.Scenes))
 	var sets sync.WaitGroup
-	for n := 0; n < in.Sets() && ctx.Err() == nil; n++ {
+	for _, n := range firsts {
+		if ctx.Err() != nil {
+			break
+		}
 		b.making <- struct{}{}
 		sets.Go(func() {
 			defer func() { <-b.making }()
-			failures[n] = in.About(n, b.makeSet(ctx, planner, n, done.Part(in.Sets())))
+			failures[n] = in.About(n, b.makeSet(ctx, planner, n, done.Part(len(firsts))))
 		})
 	}
 	sets.Wait()
@@ -109,7 +113,7 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 	return b.folder.Set(in.Origin(0)).RemoveOutdated(ctx, item.Stem)
 }
 
-// makeSet makes an input's nth set unless that is complete, and reports which.
+// makeSet makes the set that starts with scene n, unless that is complete, and reports which.
 func (b *batch) makeSet(ctx context.Context, planner *calibrate.Planner, n int, done flow.Progress) error {
 	s := b.folder.Set(planner.Origin(n))
 	err := way.Way{

@@ -115,7 +115,7 @@ func (o *Planner) calibrate(ctx context.Context, src *source.Source, scenes []in
 			return nil, err
 		}
 	}
-	c.Warnings, err = screen.warnings(ctx)
+	c.Warnings, err = screen.warnings()
 	c.Warnings = append(c.Warnings, unsureWarning(c.Bands)...)
 	return c, err
 }

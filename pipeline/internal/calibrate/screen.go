@@ -1,7 +1,6 @@
 package calibrate
 
 import (
-	"context"
 	"fmt"
 	"image"
 	"slices"
@@ -43,7 +42,7 @@ func (s *screen) pass(band int, windows []measure.Image) []measure.Image {
 }
 
 // warnings are those of the file, the scene and the sample, once every band has passed.
-func (s *screen) warnings(ctx context.Context) ([]string, error) {
+func (s *screen) warnings() ([]string, error) {
 	all := slices.Concat(s.Warnings, s.scene.Warnings)
 	if band := slices.IndexFunc(s.coarse, func(w string) bool { return w != "" }); band >= 0 {
 		all = append(all, fmt.Sprintf("band %d: %s", band+1, s.coarse[band]))
@@ -51,7 +50,7 @@ func (s *screen) warnings(ctx context.Context) ([]string, error) {
 	if s.IsClip || s.Request.Nodata == "none" {
 		return all, nil
 	}
-	stored := func(band int, at image.Point) (float64, error) { return s.Stored(ctx, s.number, band, at) }
+	stored := func(band int, at image.Point) (float64, error) { return s.Stored(s.number, band, at) }
 	warning, err := s.finder.Warning(stored)
 	if warning != "" {
 		all = append(all, warning)

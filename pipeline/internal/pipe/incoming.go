@@ -114,7 +114,7 @@ func (in *incoming) skip(ctx context.Context) (err error) {
 	}
 	for err == nil && in.unread {
 		err = in.feed(ctx, discard)
-		if err == nil && in.header.Plan.Frames > 0 && in.more() {
+		if err == nil && in.header.Following%in.header.Plan.FrameCount() > 0 {
 			err = in.readHeader()
 		}
 	}

@@ -78,7 +78,10 @@ func (d *dryRun) tryInput(ctx context.Context, item input.Item, opener scene.Ope
 	}
 	defer in.Close()
 	planner := calibrate.NewPlanner(in)
-	for n := 0; n < in.Sets() && ctx.Err() == nil; n++ {
+	for _, n := range in.Sets() {
+		if ctx.Err() != nil {
+			break
+		}
 		err = cmp.Or(err, in.About(n, d.trySet(ctx, planner, n)))
 	}
 	return cmp.Or(ctx.Err(), err)

@@ -2,10 +2,10 @@ package scene
 
 import (
 	"cmp"
-	"context"
 	"fmt"
 	"image"
 	"strings"
+	"sync"
 
 	"tilerun/internal/message"
 	"tilerun/internal/raster"
@@ -19,33 +19,38 @@ type Input struct {
 	*input.File
 	Opener
 	Item input.Item
+
+	wholeTypes *sync.Map // by scene
 }
 
-// isOneSet reports whether the scenes are the frames of a clip, and go into the same files.
-func (in *Input) isOneSet() bool { return in.IsClip && len(in.Scenes) > 1 && in.options().WholeClips }
+// isClips reports whether the scenes are frames that go into the same files: one set, or one for each slice.
+func (in *Input) isClips() bool { return in.IsClip && len(in.Scenes) > 1 && in.options().WholeClips }
 
-// Sets counts the input's sets. Set n begins with scene n.
-func (in *Input) Sets() int {
-	if in.isOneSet() {
-		return 1
+// Sets returns the first scene of each of the input's sets.
+func (in *Input) Sets() (firsts []int) {
+	for n := 0; n < len(in.Scenes); n += in.Origin(n).FrameCount() {
+		firsts = append(firsts, n)
 	}
-	return len(in.Scenes)
+	return firsts
 }
 
 // Origin describes the set that a scene goes into.
 func (in *Input) Origin(n int) plan.Origin {
 	origin := plan.Origin{Input: in.Item.Place.String(), Identity: in.Identity, Stem: in.Item.Stem, Request: in.Request}
-	if in.isOneSet() {
-		origin.Frames = len(in.Scenes)
-	} else {
+	if !in.isClips() {
 		origin.Stem += in.Scenes[n].Suffix
+		return origin
+	}
+	origin.Frames = len(in.Scenes) / in.Slices
+	if in.Slices > 1 {
+		origin.Stem += fmt.Sprintf("_slice%04d", 1+n/origin.Frames)
 	}
 	return origin
 }
 
 // About names the set that an error concerns, if the input has several.
 func (in *Input) About(n int, err error) error {
-	if in.isOneSet() {
+	if in.isClips() {
 		return err
 	}
 	return in.Scenes[n].About(err)
@@ -58,14 +63,27 @@ func (in *Input) Source(n int) (*source.Source, error) {
 }
 
 func (in *Input) reader(n int) (raster.Reader, error) {
+	selected, err := in.selected(n)
+	if err != nil {
+		return nil, err
+	}
+	shown, err := in.shown(n, selected)
+	if err == nil {
+		err = in.Origin(n).Format().Check(shown.Info())
+	}
+	if err != nil {
+		_ = selected.Close() // nothing was written
+	}
+	return shown, err
+}
+
+func (in *Input) selected(n int) (raster.Reader, error) {
 	whole, err := in.Scenes[n].Open()
 	if err != nil {
 		return nil, err
 	}
+	in.checkGround(n, whole.Info())
 	selected, err := raster.Select(whole, in.Request.Bands, in.Request.Bounds())
-	if err == nil {
-		err = in.Origin(n).Format().Check(selected.Info())
-	}
 	if err != nil {
 		_ = whole.Close() // nothing was written
 	}
@@ -73,11 +91,11 @@ func (in *Input) reader(n int) (raster.Reader, error) {
 }
 
 // Stored returns one pixel of a source, before it is rounded to Float32.
-func (in *Input) Stored(ctx context.Context, n, band int, at image.Point) (float64, error) {
+func (in *Input) Stored(n, band int, at image.Point) (float64, error) {
 	if len(in.Request.Bands) > 0 {
 		band = in.Request.Bands[band] - 1
 	}
-	return in.Scenes[n].Stored(ctx, in.options(), band, at.Add(in.Request.Bounds().Min))
+	return in.Scenes[n].Stored(band, at.Add(in.Request.Bounds().Min))
 }
 
 // Notify tells the user which bands of a scene were taken for classes.

@@ -7,9 +7,12 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"slices"
 	"strings"
+	"sync"
 
 	"tilerun/internal/message"
+	"tilerun/internal/version"
 	"tilerun/io/gdal"
 	"tilerun/io/input"
 	"tilerun/io/output"
@@ -25,13 +28,18 @@ type Opener struct {
 	Budget  *budget.Budget
 	Stdin   io.Reader
 	Log     *slog.Logger
+	// Grounds may be nil.
+	Grounds *Grounds
 }
 
 func (o Opener) options() input.Options {
 	r := o.Request
 	nodata, _ := r.Override()
 	return input.Options{
-		Options:    gdal.Options{Nodata: nodata, AlphaIsData: r.Alpha == request.AlphaIsData},
+		Options: gdal.Options{Nodata: nodata, AlphaIsData: r.Alpha == request.AlphaIsData,
+			AsReleased: r.Defaults < version.Current},
+		Pictures:   output.Find(r.Format).OnlyIntegers(),
+		ManyBands:  slices.ContainsFunc(r.Bands, func(band int) bool { return band > 1 }),
 		Classes:    r.Classes,
 		Anonymous:  r.Preset == request.Ultrasound,
 		Parts:      r.Parts,
@@ -57,7 +65,7 @@ func (o Opener) Find(ctx context.Context, names []string) ([]input.Item, error) 
 	for _, n := range found.Notices {
 		tell(o.Log, n.Place, "notice", n.Text)
 	}
-	if len(found.Items) == 0 {
+	if len(found.Items) == 0 && found.Reports < len(names) {
 		err = errors.New("no raster or DICOM image is there; check the path")
 	}
 	return found.Items, message.About(strings.Join(names, ", "), err)
@@ -70,7 +78,7 @@ func tell(log *slog.Logger, about store.Place, status, text string) {
 // Open opens an item. Close the result when done.
 func (o Opener) Open(ctx context.Context, item input.Item) (*Input, error) {
 	file, err := input.Open(ctx, item.Place, o.options())
-	return &Input{File: file, Item: item, Opener: o}, err
+	return &Input{File: file, Item: item, Opener: o, wholeTypes: &sync.Map{}}, err
 }
 
 // OpenOne opens the input of a command that takes a single file.

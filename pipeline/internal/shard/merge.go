@@ -165,7 +165,7 @@ func (t *Task) allDone(ctx context.Context, items []input.Item) (bool, error) {
 			return false, message.About(item.Place.Name(), err)
 		}
 		in.Close()
-		for n := range in.Sets() {
+		for _, n := range in.Sets() {
 			if done, err := t.isDone(ctx, in.Origin(n)); !done {
 				return false, err
 			}

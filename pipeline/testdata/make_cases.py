@@ -1,0 +1,119 @@
+"""Writes files that are easily misread. Each holds 8 x 6 pixels that count up from 0, unless it says otherwise."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import h5py
+import nibabel
+import numpy as np
+import tifffile
+import xarray
+import zarr
+from osgeo import gdal, osr
+from PIL import Image
+from pydicom.dataset import Dataset, FileMetaDataset
+
+gdal.UseExceptions()
+COUNT = np.arange(48).reshape(6, 8)
+AXES = {"y": 3997995 - 10.0 * np.arange(6), "x": 501005 + 10.0 * np.arange(8)}
+
+
+def arrays() -> None:
+    utm = osr.SpatialReference()
+    utm.ImportFromEPSG(32633)
+    mapping = ((), 0, {"crs_wkt": utm.ExportToWkt(), "GeoTransform": "500000 10 0 4000000 0 -10"})
+    mapped = {"v": (("y", "x"), COUNT, {"grid_mapping": "crs"}), "crs": mapping}
+    xarray.Dataset(mapped, AXES).to_netcdf("stale.nc")
+    xarray.Dataset(mapped, AXES | {"x": AXES["x"] ** 3 % 977}).to_netcdf("uneven.nc")
+    xarray.Dataset({"v": (("y", "x"), COUNT, {"proj:epsg": 32633})}, AXES).to_zarr("proj.zarr")
+    xarray.Dataset({"v": (("y", "x"), COUNT)}).to_zarr("zero.zarr", encoding={"v": {"_FillValue": 0}})
+    zarr.save_array("default.zarr", COUNT.astype("i2"))
+    Path("three.zarr/c/0").mkdir(parents=True)
+    Path("three.zarr/c/0/0").write_bytes(COUNT.astype("<i2").tobytes())
+    Path("three.zarr/zarr.json").write_text(json.dumps({
+        "zarr_format": 3, "node_type": "array", "shape": [6, 8], "data_type": "int16", "fill_value": 0,
+        "chunk_grid": {"name": "regular", "configuration": {"chunk_shape": [6, 8]}}, "dimension_names": ["y", "x"],
+        "chunk_key_encoding": {"name": "default"}, "codecs": [{"name": "bytes", "configuration": {"endian": "little"}}]}))
+    for name, values, items in [
+        ("valid", COUNT.astype("u2"), {"valid_range": np.array([2, 45], "u2")}),
+        ("physical", COUNT.astype("i2"), {"scale_factor": 0.5, "add_offset": 200.0, "valid_range": [200.0, 250.0]}),
+        ("nameless", np.dstack([COUNT] * 3), {}),
+    ]:
+        with h5py.File(name + ".h5", "w") as file:
+            file.create_dataset("Data Fields/v", data=values).attrs.update(items)
+
+
+def paletted(name: str, indices: Any, colours: Any) -> None:
+    file = gdal.GetDriverByName("GTiff").Create(name, *indices.shape[::-1])
+    file.SetGeoTransform([5e5, 10, 0, 4e6, 0, -10])
+    table = gdal.ColorTable()
+    for index, colour in enumerate(colours):
+        table.SetColorEntry(index, tuple(map(int, colour)))
+    file.GetRasterBand(1).SetColorTable(table)
+    file.GetRasterBand(1).WriteArray(indices)
+
+
+def pictures() -> None:
+    rng = np.random.default_rng(1)
+    mixed, noise = rng.integers(0, 256, (256, 3)), rng.integers(0, 256, (40, 50))
+    paletted("cover.tif", COUNT // 12 * 10, mixed)
+    paletted("index.tif", noise, [(i, 255 - i, 40) for i in range(256)])
+    paletted("aerial.tif", noise, mixed)
+    for name, indices in ("mask.png", np.kron(COUNT % 3, np.ones((40, 40)))), ("photo.png", noise):
+        image = Image.fromarray(indices.astype("u1"), "P")
+        image.putpalette(mixed.astype("u1").tobytes())
+        image.save(name)
+    stack = np.stack([COUNT + n for n in range(5)]).astype("u2")
+    tifffile.imwrite("stack.tif", stack, imagej=True, truncate=True, byteorder=">")
+    tifffile.imwrite("white.tif", (COUNT * 1000).astype("u2"), photometric="miniswhite")
+
+
+def volumes() -> None:
+    series = COUNT.T[..., None, None] + 50 * np.arange(4)[:, None] + np.arange(3)
+    for name, values, intent in [("series", series.astype("f4"), 0), ("fractions", series / 7, 0),
+                                 ("intent", (COUNT.T // 16).astype("u1"), 1002), ("a_gt", COUNT.T // 16 * 1.0, 0),
+                                 ("a_mask", COUNT.T / 7, 0)]:
+        image = nibabel.Nifti1Image(values, np.eye(4))
+        image.header["intent_code"], image.header["pixdim"][4] = intent, 0.1
+        image.header.set_xyzt_units("mm", "sec")
+        image.to_filename(name + ".nii")
+    header = "NDims = 3\nDimSize = 8 6 3\nElementSpacing = 1 1 1\nElementType = MET_UCHAR\n"
+    for name, more in [("plus", "".join(f"Seq_Frame{n:04}_Timestamp = {t}\n" for n, t in enumerate([7, 7.1, 7.4]))),
+                       ("slope", "ElementToIntensityFunctionSlope = 2\nElementToIntensityFunctionOffset = -5\n")]:
+        Path(name + ".mha").write_bytes(f"{header}{more}ElementDataFile = LOCAL\n".encode() + bytes(range(144)))
+
+
+def item(**elements: Any) -> Dataset:
+    data = Dataset()
+    data.update(elements)
+    return data
+
+
+def dicom(name: str, frames: int = 1, **elements: Any) -> None:
+    data = item(SOPClassUID="1.2.840.10008.5.1.4.1.1.7", SOPInstanceUID="2.25.1", Rows=6, Columns=8, BitsAllocated=8,
+                NumberOfFrames=frames, PhotometricInterpretation="MONOCHROME2")
+    if "FloatPixelData" not in elements:
+        data.PixelData = bytes(range(48)) * frames
+    data.update(elements)
+    data.file_meta = FileMetaDataset()
+    data.file_meta.TransferSyntaxUID = "1.2.840.10008.1.2.1"
+    data.is_little_endian, data.is_implicit_VR = True, False
+    data.save_as(name, write_like_original=False)
+
+
+def studies() -> None:
+    dicom("dose.dcm", DoseGridScaling=0.25)
+    dicom("segments.dcm", SOPClassUID="1.2.840.10008.5.1.4.1.1.66.4")
+    dicom("padded.dcm", BitsAllocated=32, FloatPixelData=COUNT.astype("f4").tobytes(), FloatPixelPaddingValue=0.0,
+          FloatPixelPaddingRangeLimit=1.0)
+    dicom("curve.dcm", VOILUTSequence=[item(LUTExplanation="curve")])
+    dicom("inverted.dcm", 3, PhotometricInterpretation="MONOCHROME1", FrameTime=30)
+    dicom("zoom.dcm", 3, PerFrameFunctionalGroupsSequence=[
+        item(PixelMeasuresSequence=[item(PixelSpacing=[mm, mm])]) for mm in (0.2, 0.4, 0.6)])
+
+
+arrays()
+pictures()
+volumes()
+studies()
