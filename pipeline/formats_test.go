@@ -9,10 +9,10 @@ import (
 	"tilerun/pipeline"
 )
 
-// testdata/v1 holds what the first release stored, and v2 the second, whose plans are at version 2.
+// testdata/v1 holds what the first release stored, and v2 the second. v3 has a group that spans gaps.
 // Never regenerate them: add a folder for a new version.
 func TestStoredFilesStillOpen(t *testing.T) {
-	for folder, tile := range map[string]int{"v1": 160, "v2": 64} {
+	for folder, tile := range map[string]int{"v1": 160, "v2": 64, "v3": 64} {
 		t.Run(folder, func(t *testing.T) { openStored(t, "testdata/"+folder, tile) })
 	}
 }

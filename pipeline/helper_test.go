@@ -134,8 +134,13 @@ type record struct {
 	Bands []struct {
 		NoiseSigma float64 `json:"noise_sigma"`
 		Range      struct{ Lo, Hi float64 }
-		Model      struct{ Brightness map[string]float64 } `json:"noise_model"`
-		Speckle    struct {
+		Model      struct {
+			Brightness map[string]float64
+			Deviation  float64
+			Certainty  string
+			Findings   []string
+		} `json:"noise_model"`
+		Speckle struct {
 			Data  string
 			Looks float64
 		}

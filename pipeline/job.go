@@ -14,6 +14,7 @@ import (
 	"tilerun/io/store"
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/flow"
+	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
 	"tilerun/pipeline/internal/scene"
 	"tilerun/pipeline/internal/set"
@@ -46,7 +47,7 @@ func withJob(ctx context.Context, destination string, o Options, do func(job) er
 		Store:   store.New(ctx, o.Scratch),
 		Budget:  budget.New(o.Workers, o.Memory, o.Scratch),
 		Stdin:   cmp.Or[io.Reader](o.Stdin, os.Stdin),
-		Log:     cmp.Or(o.Log, slog.New(slog.DiscardHandler)),
+		Log:     plan.WarningOnce(cmp.Or(o.Log, slog.New(slog.DiscardHandler))),
 	}
 	defer opener.Store.Close()
 	folder := set.Folder{Place: opener.Store.At(destination), Overwrite: o.Overwrite,

@@ -24,7 +24,8 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 		"the `METHOD`, with any :key=value,...: "+decompose.Methods.Names()+" (default tvl1)")
 	f.StringVar(&o.Preset, "preset", "", "a `NAME`d set of flags: ternary, sar or ultrasound; other flags override it")
 	f.Func("scale", "radius in `PX` of the largest detail that is texture, or auto (default 3)", a.addScale)
-	f.StringVar(&o.Noise, "noise", "", "the noise `MODEL`: auto, gaussian or speckle (default auto)")
+	f.StringVar(&o.Noise, "noise", "", "the noise `MODEL`: auto, gaussian, grain or speckle (default auto)")
+	a.addLevelFlags(cmd)
 	f.StringVar(&o.Joint, "joint", "", "`WHETHER` related bands are denoised together: auto or off (default auto)")
 	a.addReadFlags(cmd)
 	f.StringSliceVar(&o.Parts, "parts", nil,
@@ -39,7 +40,7 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 	complete(cmd, "denoise", denoise.Methods.Names())
 	complete(cmd, "decompose", decompose.Methods.Names())
 	complete(cmd, "preset", "ternary, sar, ultrasound")
-	complete(cmd, "noise", "auto, gaussian, speckle")
+	complete(cmd, "noise", "auto, gaussian, grain, speckle")
 	complete(cmd, "joint", "auto, off")
 	complete(cmd, "type", "float32, input")
 	complete(cmd, "format", output.Names())

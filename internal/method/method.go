@@ -26,6 +26,8 @@ type Method struct {
 	Tune func(*Method, *Setting, *Scene) `json:"-"`
 	// Halo is how far, in pixels, a tile's edge disturbs the result.
 	Halo func(Values) int `json:"-"`
+	// GapHalo is how much further it does so beside nodata, for methods that mirror the data into that.
+	GapHalo int `json:"-"`
 	// Planes is how many image-sized buffers Solve holds at its peak.
 	Planes int `json:"-"`
 	// Solve works on the working scale, and leaves f unchanged. It is nil for "none".

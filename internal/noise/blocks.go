@@ -15,6 +15,16 @@ type spectrum = [64]float64
 // frequency adds a coefficient's horizontal and vertical frequencies.
 func frequency(i int) int { return i/8 + i%8 }
 
+// frequencies lists the coefficients whose frequencies are from one to another.
+func frequencies(from, to int) (indices []int) {
+	for i := range 64 {
+		if f := frequency(i); f >= from && f <= to {
+			indices = append(indices, i)
+		}
+	}
+	return indices
+}
+
 // parity divides the coefficients into two halves whose noise is independent, whatever its
 // spectrum. So one half can show that a block is flat, and the other measure its noise without bias.
 func parity(i int) int { return frequency(i) & 1 }
@@ -51,6 +61,11 @@ type Blocks []*block
 
 // Cut divides images into blocks.
 func Cut(images []measure.Image) Blocks {
+	return cut(images, func(*[64]float32) *[64]float32 { return nil })
+}
+
+// cut lets mend change each block's pixels, and give gains for its coefficients.
+func cut(images []measure.Image, mend func(*[64]float32) *[64]float32) Blocks {
 	const few = 8192
 	var stats measure.Stats
 	for _, m := range images {
@@ -59,15 +74,13 @@ func Cut(images []measure.Image) Blocks {
 	every := int(stats.Count)/64/few + 1
 	var all Blocks
 	for _, m := range images {
-		w, columns := m.Bounds.Dx(), m.Bounds.Dx()/8
+		columns := m.Bounds.Dx() / 8
 		grid := make([]block, columns*(m.Bounds.Dy()/8))
 		for i := range grid {
 			b, x, y := &grid[i], i%columns, i/columns
-			for row := range 8 {
-				copy(b.dct[8*row:][:8], m.Pix[(8*y+row)*w+8*x:])
-			}
+			b.load(m, 8*x, 8*y)
 			b.few = x%every == y%every
-			b.transform(float32(stats.Min), float32(stats.Max))
+			b.transform(float32(stats.Min), float32(stats.Max), mend(&b.dct))
 			all = append(all, b)
 		}
 		surround(grid, columns)
@@ -75,12 +88,22 @@ func Cut(images []measure.Image) Blocks {
 	return all
 }
 
+// load puts in b.dct the pixels that start x columns and y rows from m's corner.
+func (b *block) load(m measure.Image, x, y int) {
+	for row := range 8 {
+		copy(b.dct[8*row:][:8], m.Pix[(y+row)*m.Bounds.Dx()+x:])
+	}
+}
+
 // transform turns the pixels in b.dct into their coefficients.
-func (b *block) transform(least, most float32) {
+func (b *block) transform(least, most float32, gains *[64]float32) {
 	pix := b.dct
 	kernel.BlockDCT(&b.dct)
 	if !b.hasData() {
 		return
+	}
+	for i := 0; gains != nil && i < 64; i++ {
+		b.dct[i] *= gains[i]
 	}
 	var repeats, extremes int
 	var third float32

@@ -19,9 +19,9 @@ type Level struct {
 func (blocks Blocks) Levels() []Level { return blocks.noisy().levels() }
 
 func (blocks Blocks) levels() (levels []Level) {
-	const mostBins, leastBlocks = 12, 64
+	const mostBins, perBin = 12, 64
 	blocks = blocks.sorted(func(b *block) float32 { return b.dct[0] })
-	bins := min(mostBins, len(blocks)/leastBlocks)
+	bins := min(mostBins, len(blocks)/perBin)
 	for i := range bins {
 		f := blocks[i*len(blocks)/bins : (i+1)*len(blocks)/bins].byFlatness()
 		flat, mean := f[0].first(0.2), 0.0

@@ -13,6 +13,9 @@ const fine, finest = 7, 11
 // flattest is the fraction of the blocks in which noise is measured.
 const flattest = 0.06
 
+// leastBlocks are needed to tell anything but a level.
+const leastBlocks = 8
+
 // Prior is what is known of the noise before it is measured.
 type Prior int
 
@@ -26,13 +29,14 @@ const (
 	SmallGrain
 	FineGrain
 	Stretched // it is a radar's speckle in a picture for display, where black clips all but the brightest
+	Flattest  // it is whatever the flattest places hold, as in a camera's finished picture
 )
 
 // Measure estimates the noise's level and spectrum. If the scene's own detail hides
 // the noise, the estimate is on the low side, and sure is false.
 func (blocks Blocks) Measure(prior Prior) (n measure.Noise, sure bool) {
 	noisy := blocks.noisy()
-	if len(noisy) < 8 || prior == White {
+	if len(noisy) < leastBlocks || prior == White {
 		return blocks.White(), true
 	}
 	switch prior {
@@ -44,6 +48,8 @@ func (blocks Blocks) Measure(prior Prior) (n measure.Noise, sure bool) {
 	case Stretched:
 		n, _ = blocks.speckle(0.1, 0.5)
 		return n, true
+	case Flattest:
+		return blocks.flattest(), true
 	case Grain, SmallGrain, FineGrain:
 		return blocks.grain(prior)
 	}
@@ -53,20 +59,36 @@ func (blocks Blocks) Measure(prior Prior) (n measure.Noise, sure bool) {
 		odds = math.Inf(-1)
 	}
 	if !s.isWhite() && odds > 0 {
-		return s.coloured(), true
+		return coloured(s.noise), true
 	}
 	n = blocks.White()
 	if odds > -1.5 {
 		return n, s.isWhite()
 	}
-	// Texture reaches even the flattest blocks.
-	// The more steeply their spectrum falls, the more of their finest power is texture too.
-	top := over(s.flat, finest, 14)
-	tilt := min(max(over(s.flat, fine+1, finest-1)/top, 1), 2.5)
-	if tilt > 1.15 {
-		n.Sigma = min(n.Sigma, math.Sqrt(top*1.15/tilt))
+	return s.floor(n), s.tilt() < 1.5
+}
+
+// tilt is how steeply the flattest blocks' spectrum still falls at its fine end.
+func (s survey) tilt() float64 {
+	return min(max(over(s.flat, fine+1, finest-1)/over(s.flat, finest, 14), 1), 2.5)
+}
+
+// floor lowers a white estimate where texture reaches even the flattest blocks.
+// The more steeply their spectrum falls, the more of their finest power is texture too.
+func (s survey) floor(white measure.Noise) measure.Noise {
+	if tilt := s.tilt(); tilt > 1.15 {
+		white.Sigma = min(white.Sigma, math.Sqrt(over(s.flat, finest, 14)*1.15/tilt))
 	}
-	return n, tilt < 1.5
+	return white
+}
+
+// flattest takes all the grain of the flatter blocks for noise. A camera's is uneven, since it varies with colour
+// and has been partly smoothed, so elsewhere it is stronger. Fitted on five pictures of the cross-channel data set.
+func (blocks Blocks) flattest() measure.Noise {
+	f := blocks.noisy().byFlatness()
+	n := coloured(f.survey(0.3).noise)
+	n.Sigma *= min(max(math.Pow(f.survey(0.1).unevenness(), 1.5), 1), 1.4)
+	return n
 }
 
 func (blocks Blocks) brightest(fraction float64) Blocks {
@@ -80,7 +102,7 @@ func (blocks Blocks) speckle(bright, flat float64) (n measure.Noise, unevenness 
 	if s.isWhite() && !(s.fall() > 1.3 && s.unevenness() < 1.06) {
 		return blocks.White(), 1
 	}
-	return s.coloured(), s.unevenness()
+	return coloured(s.noise), s.unevenness()
 }
 
 // grain is measured on ordinary bright tissue, if that is not anatomy. Otherwise the flattest blocks bound it.
@@ -100,12 +122,12 @@ func (blocks Blocks) grain(prior Prior) (n measure.Noise, sure bool) {
 		for i, p := range tissue.noise {
 			least.noise[i] = math.Sqrt(p * least.noise[i])
 		}
-		return least.coloured(), true
+		return coloured(least.noise), true
 	}
 	if least.isWhite() {
 		return blocks.White(), true
 	}
-	return least.coloured(), sure
+	return coloured(least.noise), sure
 }
 
 // White estimates noise from the high frequencies of the blocks whose low

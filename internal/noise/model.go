@@ -4,6 +4,9 @@
 // variance, rotate related bands, and shrink each component with its own
 // spectrum. Each link is used only on clear evidence, since taking texture or
 // anatomy for noise is worse than leaving noise in.
+//
+// Blocks.Measure and FindRoot propose a model. Estimated checks it against the
+// band itself, and Company against the other bands.
 package noise
 
 import (
@@ -21,6 +24,10 @@ type Model struct {
 	Levels []Level `json:"levels,omitempty"`
 	// Unsure says that the scene's detail hid the noise, so less is removed than there may be.
 	Unsure bool `json:"unsure,omitempty"`
+	// Deviation is the noise's in stored units, at the band's median brightness.
+	Deviation float64   `json:"deviation,omitempty"`
+	Certainty Certainty `json:"certainty,omitempty"`
+	Findings  []Finding `json:"findings,omitempty"`
 }
 
 // Valid guards against a model that was read from a plan or a stream.
@@ -35,10 +42,11 @@ type Treatment struct {
 	Setting method.Setting
 }
 
-// How far, in the sensor's pixels, two links of the chain look beyond a pixel.
+// How far, in the sensor's pixels, some links of the chain look beyond a pixel.
 const (
 	MeanReach = 30              // to keep the local mean over a thermal floor
 	LoneReach = kernel.Ring + 3 // to find what shows in one band of a group alone
+	GapReach  = 6               // to predict a band that a group lacks
 )
 
 // Halo is the overlap that the chain needs, given the overlap that its denoiser needs.

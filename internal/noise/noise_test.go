@@ -124,8 +124,8 @@ func TestOnlyBandsThatShowTheSameDetailAreRelated(t *testing.T) {
 	seen := func(m measure.Image, gain float32) noise.Blocks {
 		return cut(sensor.White(rng, m.Mix(gain, m, 0), 4*math.Abs(float64(gain))))
 	}
-	got := noise.Related([]noise.Blocks{seen(a, 1), seen(b, 1), seen(a, -30), seen(ground(), 1), seen(b, 0.1),
-		seen(testkit.Flat(192, 192, 5), 1), seen(a, 1)})
+	got := noise.NewCompany([]noise.Blocks{seen(a, 1), seen(b, 1), seen(a, -30), seen(ground(), 1), seen(b, 0.1),
+		seen(testkit.Flat(192, 192, 5), 1), seen(a, 1)}).Related()
 	if want := [][]int{{0, 2, 6}, {1, 4}}; !reflect.DeepEqual(got, want) {
 		t.Errorf("the groups are %v, want %v", got, want)
 	}

@@ -10,20 +10,94 @@ import (
 	"gonum.org/v1/gonum/mat"
 )
 
-// Related divides bands into groups that show the same detail, and gain from being denoised together.
-// Each band's blocks are from the same windows. Bands that are in no group are left out.
-func Related(bands []Blocks) (groups [][]int) {
-	members := overlapping(bands)
+const (
+	// leastShared blocks are needed to compare bands.
+	leastShared = 24
+	// A band is a copy of others if they explain all but copyShare of its deviation.
+	copyShare = 0.02
+)
+
+// Company is bands whose blocks are from the same windows, and the places at which they can be compared.
+type Company struct {
+	bands   []Blocks
+	members []int // the bands that have data at enough of the places
+	places  []int // as indices of blocks, flattest first
+	flat    []int // the first of those
+	whole   bool  // no member is missing at any of the places
+}
+
+// NewCompany compares bands wherever most of them have data.
+func NewCompany(bands []Blocks) *Company {
+	var members []int
+	for band, blocks := range bands {
+		if len(blocks.where((*block).hasData)) >= leastShared {
+			members = append(members, band)
+		}
+	}
+	c := newCompany(bands, members, max(2, (len(members)+1)/2))
+	apart := func(band int) bool {
+		return len(Blocks(pick(bands[band], c.places)).where((*block).hasData)) < max(leastShared, len(c.places)/4)
+	}
+	if slices.ContainsFunc(members, apart) {
+		members = slices.DeleteFunc(members, apart)
+		return newCompany(bands, members, max(2, (len(members)+1)/2))
+	}
+	return c
+}
+
+// newCompany takes the places at which at least so many of the members have data.
+func newCompany(bands []Blocks, members []int, least int) *Company {
+	c := &Company{bands: bands, members: members, whole: least == len(members)}
+	ranks, counts := make([]float64, len(bands[0])), make([]int, len(bands[0]))
+	for _, blocks := range pick(bands, members) {
+		// A place is ranked by its coarse detail in every band. A band that is missing there counts as usual.
+		detail := func(b *block) float64 { return math.Log(float64(b.upTo(2)) + float64(b.around) + 1e-20) }
+		present := blocks.where((*block).hasData).sorted(func(b *block) float32 { return b.upTo(2) + b.around })
+		for i, b := range blocks {
+			if b.hasData() {
+				counts[i]++
+			} else {
+				b = present[len(present)/2]
+			}
+			ranks[i] += detail(b)
+			if !b.usable || b.clipped {
+				ranks[i] += 50
+			}
+		}
+	}
+	for i, count := range counts {
+		if count >= max(least, 1) {
+			c.places = append(c.places, i)
+		}
+	}
+	slices.SortStableFunc(c.places, func(a, b int) int { return cmp.Compare(ranks[a], ranks[b]) })
+	c.flat = c.places[:min(len(c.places), max(48, len(c.places)/8))]
+	return c
+}
+
+// Among returns the company of some of its members.
+func (c *Company) Among(members []int) *Company {
+	least := max(2, (len(members)+1)/2)
+	if c.whole {
+		least = len(members)
+	}
+	return newCompany(c.bands, members, least)
+}
+
+// Related divides the bands into groups that show the same detail, and gain from being denoised together.
+// Bands that are in no group are left out.
+func (c *Company) Related() (groups [][]int) {
+	members := c.members
 	if len(members) < 2 {
 		return nil
 	}
-	c := covariances(pick(bands, members))
+	cov := c.covariances()
 	// A copy of other bands tells nothing new.
-	own := ownShares(c.fine)
+	own := ownShares(cov.fine)
 	linked := simple.NewUndirectedGraph()
 	for i, band := range members {
 		for j, other := range members[:i] {
-			if min(own[i], own[j]) > 0.02 && c.links(i, j) {
+			if min(own[i], own[j]) > copyShare && cov.links(i, j) {
 				linked.SetEdge(simple.Edge{F: simple.Node(band), T: simple.Node(other)})
 			}
 		}
@@ -58,30 +132,6 @@ func pick[T any](all []T, indices []int) (picked []T) {
 	return picked
 }
 
-// overlapping chooses bands that mostly have their data in the same places: only there are they denoised together.
-func overlapping(bands []Blocks) (best []int) {
-	const leastBlocks = 24
-	order, counts := make([]int, len(bands)), make([]int, len(bands))
-	for band, blocks := range bands {
-		order[band], counts[band] = band, len(blocks.where((*block).hasData))
-	}
-	slices.SortStableFunc(order, func(a, b int) int { return counts[b] - counts[a] })
-	most, missing := 0, make([]bool, len(bands[0]))
-	for n, band := range order {
-		shared := 0
-		for i, b := range bands[band] {
-			missing[i] = missing[i] || !b.hasData()
-			if !missing[i] {
-				shared++
-			}
-		}
-		if shared >= max(leastBlocks, counts[order[0]]/4) && shared*n > most {
-			most, best = shared*n, order[:n+1]
-		}
-	}
-	return slices.Sorted(slices.Values(best))
-}
-
 // covariance holds those between bands' coefficients.
 type covariance struct {
 	coarse, detail *mat.SymDense // of the lowest frequencies, and of all, in every block
@@ -90,64 +140,68 @@ type covariance struct {
 	middle         []float64     // each band's variance at the middle frequencies there
 }
 
-func covariances(bands []Blocks) covariance {
-	// A block is ranked by its coarse detail, in every band and relative to what is usual there.
-	ranks := make([]float64, len(bands[0]))
-	for _, blocks := range bands {
-		for i, b := range blocks {
-			ranks[i] += math.Log(float64(b.upTo(2)) + float64(b.around) + 1e-20)
-			if !b.usable || b.clipped {
-				ranks[i] += 50
-			}
-		}
-	}
-	var places []int
-	for i, rank := range ranks {
-		if !math.IsNaN(rank) {
-			places = append(places, i)
-		}
-	}
-	slices.SortStableFunc(places, func(a, b int) int { return cmp.Compare(ranks[a], ranks[b]) })
-	flat := places[:min(len(places), max(48, len(places)/8))]
-	c := covariance{
+func (c *Company) covariances() covariance {
+	bands, places, flat := pick(c.bands, c.members), c.places, c.flat
+	cov := covariance{
 		coarse:      moments(bands, places, 1, 2),
 		coarseCount: float64(5 * len(places)),
 		detail:      moments(bands, places, 1, 14),
 		fine:        moments(bands, flat, fine, 14),
 	}
 	for _, blocks := range bands {
-		c.middle = append(c.middle, over(Blocks(pick(blocks, flat)).power(), 3, 5))
+		cov.middle = append(cov.middle, over(Blocks(pick(blocks, flat)).where((*block).hasData).power(), 3, 5))
 	}
-	return c
+	return cov
 }
 
 // moments returns the mean products of the bands' coefficients, at the frequencies from one to another.
 func moments(bands []Blocks, places []int, from, to int) *mat.SymDense {
-	sum, count := mat.NewSymDense(len(bands), nil), 0
-	var rows []float64
-	for some := range slices.Chunk(places, 16) {
-		rows = rows[:0]
+	indices := frequencies(from, to)
+	// gather has a row for each band.
+	gather := func(places []int) *mat.Dense {
+		rows := make([]float64, 0, len(bands)*len(places)*len(indices))
 		for _, blocks := range bands {
-			for _, place := range some {
-				for i, c := range blocks[place].dct {
-					if f := frequency(i); f >= from && f <= to {
-						rows = append(rows, float64(c))
-					}
+			for _, place := range places {
+				for _, i := range indices {
+					rows = append(rows, float64(blocks[place].dct[i]))
 				}
 			}
 		}
-		sum.SymRankK(sum, 1, mat.NewDense(len(bands), len(rows)/len(bands), rows))
-		count += len(rows) / len(bands)
+		return mat.NewDense(len(bands), len(rows)/len(bands), rows)
 	}
-	sum.ScaleSym(1/float64(count), sum)
+	lacksBand := func(place int) bool {
+		return slices.ContainsFunc(bands, func(blocks Blocks) bool { return !blocks[place].hasData() })
+	}
+	if slices.ContainsFunc(places, lacksBand) {
+		const mostValues = 1 << 18
+		var some []int
+		for i := 0; i < len(places); i += len(bands)*len(places)*len(indices)/mostValues + 1 {
+			some = append(some, places[i])
+		}
+		return momentsRoundGaps(mat.DenseCopyOf(gather(some).T()))
+	}
+	sum := mat.NewSymDense(len(bands), nil)
+	for some := range slices.Chunk(places, 16) {
+		sum.SymRankK(sum, 1, gather(some))
+	}
+	sum.ScaleSym(1/float64(len(places)*len(indices)), sum)
 	return sum
 }
 
 // ownShares regresses each band on the others, and returns the share of its deviation that they do not explain.
 // See Bioucas-Dias and Nascimento, "Hyperspectral Subspace Identification" (2008).
 func ownShares(c *mat.SymDense) []float64 {
+	precision, shares := invertCorrelation(c), make([]float64, c.SymmetricDim())
+	for i := 0; precision != nil && i < len(shares); i++ {
+		shares[i] = 1 / math.Sqrt(precision.At(i, i))
+	}
+	return shares
+}
+
+// invertCorrelation returns the inverse of a covariance's correlation matrix, or nil if it has none.
+func invertCorrelation(c *mat.SymDense) *mat.SymDense {
 	n := c.SymmetricDim()
-	correlation, shares := mat.NewSymDense(n, nil), make([]float64, n)
+	correlation := mat.NewSymDense(n, nil)
 	for i := range n {
 		correlation.SetSym(i, i, 1+1e-6)
 		for j := range i {
@@ -156,10 +210,8 @@ func ownShares(c *mat.SymDense) []float64 {
 	}
 	var factor mat.Cholesky
 	var inverse mat.SymDense
-	if factor.Factorize(correlation) && factor.InverseTo(&inverse) == nil {
-		for i := range shares {
-			shares[i] = 1 / math.Sqrt(inverse.At(i, i))
-		}
+	if !factor.Factorize(correlation) || factor.InverseTo(&inverse) != nil {
+		return nil
 	}
-	return shares
+	return &inverse
 }

@@ -84,7 +84,8 @@ func (r *Repeat) Shrink(m measure.Image) measure.Image {
 		means, seen := small.Pix[at:], counts[at:]
 		for x, v := range m.Pix[y*b.Dx():][:b.Dx()] {
 			// A running mean is exact when the values are equal.
-			if c := columns[x]; !kernel.IsNaN(v) {
+			if !kernel.IsNaN(v) {
+				c := columns[x]
 				seen[c]++
 				if v != means[c] {
 					means[c] += (v - means[c]) / seen[c]

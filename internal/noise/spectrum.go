@@ -108,10 +108,11 @@ func (s survey) fall() float64 { return over(s.noise, 0, 14) / over(s.flat, fine
 // isWhite allows a slight tilt, which is more likely the scene's than the noise's.
 func (s survey) isWhite() bool { return !(s.fall() > 1.75) }
 
-func (s survey) coloured() measure.Noise {
-	total := over(s.noise, 0, 14)
+// coloured describes noise of the given power.
+func coloured(power spectrum) measure.Noise {
+	total := over(power, 0, 14)
 	n := measure.Noise{Sigma: math.Sqrt(total), Spectrum: make([]float64, 64)}
-	for i, p := range s.noise {
+	for i, p := range power {
 		n.Spectrum[i] = math.Round(1e4*math.Sqrt(p/total)) / 1e4
 	}
 	return n

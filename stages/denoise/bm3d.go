@@ -58,7 +58,8 @@ var bm3d = &method.Method{
 		hard, wiener := searches(v)
 		return hard.reach() + wiener.reach() + targetsHalo(v) + 8
 	},
-	Planes: 4,
+	GapHalo: mirrorReach,
+	Planes:  4,
 	Extra: func(v method.Values, width, height int) int64 {
 		hard, wiener := searches(v)
 		return hard.keptBytes(width, height) + wiener.keptBytes(width, height) +

@@ -64,7 +64,8 @@ func (m *matches) collaborate(arena *field.Arena, dst field.Plane, how shrinkage
 	offsets, at, starts := make([]image.Point, 0, m.most), make([]int, m.most), make([]int, 2*m.radius+1)
 	for row := 0; row < m.count.Y && !arena.Stopped(); row++ {
 		y := m.first.Y + row*m.step
-		c.advance(y + m.radius)
+		// A thin image has a short ring, from which rows past its last would push some that are still in use.
+		c.advance(min(y+m.radius, arena.H))
 		for i := range starts {
 			starts[i] = c.slot(y+i-m.radius) + side*side
 		}

@@ -149,7 +149,8 @@ func (t *strip) rows(y int) []float32 { return t.ring[(y+side+t.radius)%t.slots*
 // load brings row y of the guide into the ring.
 func (t *strip) load(y int) {
 	kernel.Fill(t.line, kernel.NaN)
-	if from := t.left - t.radius; y >= -side && y < t.H+side {
+	if y >= -side && y < t.H+side {
+		from := t.left - t.radius
 		copy(t.line[max(0, -side-from):], t.guide[t.Lo+y*t.Stride+max(from, -side):t.Lo+y*t.Stride+t.W+side])
 	}
 	row := t.rows(y)

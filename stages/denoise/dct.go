@@ -38,8 +38,9 @@ var dct = &method.Method{
 		s.Choose("stagger", 1, "default")
 		tuneShrinkage(m, s, scene, "threshold")
 	},
-	Halo:   func(v method.Values) int { return 16 + targetsHalo(v) },
-	Planes: 4,
+	Halo:    func(v method.Values) int { return 16 + targetsHalo(v) },
+	GapHalo: mirrorReach,
+	Planes:  4,
 	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 		if s.Values["sigma"] == 0 {
 			return method.Result{Kept: f}
@@ -64,6 +65,9 @@ var dct = &method.Method{
 		return method.Result{Kept: u}
 	},
 }
+
+// mirrorReach is what mirroring adds to the reach of two passes: a patch over nodata draws on pixels beyond it.
+const mirrorReach = 3 * field.Margin
 
 // levels gives each frequency a power of its noise level. The mean of a patch is never shrunk.
 func levels(s method.Setting, sigma, power float64) *table {
@@ -172,7 +176,8 @@ func (d *slider) filterRun(start, x, n int, window *[8]float32, levels *table, p
 	signal, guide := d.runs[0], d.runs[1]
 	clear(d.weight)
 	for k := range 8 {
-		if rows := d.gains[lead+8*k*run:]; len(planes) == 1 {
+		rows := d.gains[lead+8*k*run:]
+		if len(planes) == 1 {
 			kernel.ThresholdPatches(0, lanes, rows, d.weight[lead:], signal[2*k*run:], &levels[k])
 		} else {
 			kernel.WienerGains(0, lanes, rows, d.weight[lead:], guide[2*k*run:], &levels[k])

@@ -11,7 +11,7 @@ import (
 )
 
 // solveTogether denoises a group's principal components. It leaves in each tile's noise plane what is to be
-// removed from that band on its working scale, and any smooth part likewise, with nodata where any band has it.
+// removed from that band on its working scale, and any smooth part likewise, with nodata where too many bands have it.
 func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatment, g *noise.Group) {
 	arena := field.New(tiles[0].Bounds)
 	arena.Stop = ctx.Done()
@@ -27,6 +27,7 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Trea
 		for b, t := range tiles {
 			bands[b].Range.Forward(work[b], t.Planes[tiling.Input])
 		}
+		predictMissing(work, tiles, g)
 	}
 	load()
 	lone := findLone(arena, work, g)
@@ -74,7 +75,7 @@ func solveComponents(arena *field.Arena, tiles []*tiling.Tile, g *noise.Group) (
 }
 
 // completing returns a method whose result is what solveTogether left in t.
-// Where another band has nodata and t has not, m solves t's band alone.
+// Where the group lacks too many bands and t has data, m solves t's band alone.
 func completing(m *method.Method, t *tiling.Tile) *method.Method {
 	return &method.Method{Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 		kept := arena.Load(t.Planes[tiling.Noise])
@@ -89,6 +90,7 @@ func completing(m *method.Method, t *tiling.Tile) *method.Method {
 		}
 		return method.Result{Kept: kept, Smooth: func() field.Plane {
 			smooth := arena.Load(t.Planes[tiling.Smooth])
+			kernel.MaskLike(smooth, smooth, f)
 			if alone.Smooth != nil {
 				kernel.Fallback(smooth, alone.Smooth())
 			}

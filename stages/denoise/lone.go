@@ -31,8 +31,8 @@ func surpriseIn(g *noise.Group) float32 {
 // findLone returns the spots of a group's working planes, which it overwrites.
 func findLone(arena *field.Arena, planes [][]float32, g *noise.Group) (lone []spot) {
 	// Each band less its regression on the others, in deviations, is a row of the precision matrix.
-	precision := precisionOf(g)
-	effect := func(of, on int) float64 { return precision[on][of] / math.Sqrt(precision[on][on]) }
+	precision := g.Precision()
+	effect := func(of, on int) float64 { return precision.At(on, of) / math.Sqrt(precision.At(on, on)) }
 	mix(planes, func(b, other int) float64 { return effect(other, b) * g.Weights[other] })
 	var suspects []spot
 	for band, residual := range planes {
@@ -62,19 +62,6 @@ func findLone(arena *field.Arena, planes [][]float32, g *noise.Group) (lone []sp
 		}
 	}
 	return lone
-}
-
-func precisionOf(g *noise.Group) [][]float64 {
-	precision := make([][]float64, len(g.Bands))
-	for i := range precision {
-		precision[i] = make([]float64, len(g.Bands))
-		for _, c := range g.Components {
-			for j, share := range c.Axis {
-				precision[i][j] += c.Axis[i] * share / c.Variance
-			}
-		}
-	}
-	return precision
 }
 
 // appendSuspects adds the pixels of a residual that stand out, alone or with their neighbours,

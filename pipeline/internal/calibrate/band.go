@@ -28,6 +28,11 @@ type band struct {
 	index   int
 	info    raster.Band
 	prior   noise.Prior
+	// median and contrast describe the working values.
+	median, contrast float64
+	// estimate is what was measured of the noise. level is that, or what was given, with all that a denoiser is told.
+	estimate noise.Estimate
+	level    measure.Noise
 	// crops are parts of the windows as the denoiser sees them, by their places, for relating the band to others.
 	crops map[image.Point]measure.Image
 }
@@ -45,15 +50,12 @@ func Band(ctx context.Context, r request.Request, info raster.Band, windows []me
 
 // calibrate fills in the band from its windows. It keeps crops of the given side, for relating it to other bands.
 func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int) {
-	denoising, decomposing := b.request.Methods()
 	if b.info.Classes {
-		none, _ := denoise.Methods.Parse(method.None.Name)
-		denoising, decomposing, b.request.Noise = none, none, request.Gaussian
+		b.request.Denoise, b.request.Decompose, b.request.Noise = method.None.Name, method.None.Name, request.Gaussian
 	}
 	sorted := measure.Sorted(windows)
 	b.chooseRange(sorted)
-	denoises := denoising.Method != method.None.Name
-	if denoises && b.request.Noise != request.Gaussian && b.request.Defaults > version.First {
+	if b.denoises() && b.request.Noise != request.Gaussian && b.request.Defaults > version.First {
 		b.Noise.Repeat = noise.FindRepeat(windows)
 	}
 	var skewness float64
@@ -62,57 +64,67 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 		skewness = b.recogniseSpeckle(windows, sorted)
 	case request.Gaussian:
 		b.prior = noise.White
+	case request.Grain:
+		b.prior = noise.Flattest
 	}
 	for _, w := range windows {
 		b.Range.Forward(w.Pix, w.Pix)
 	}
 	b.Range.Forward(sorted, sorted)
+	b.median, b.contrast = measure.Quantile(sorted, 0.5), contrastOf(sorted)
 	b.keepCrops(windows, crop)
 	byDetail(windows)
 	for _, w := range windows[:min(len(windows), probes)] {
 		b.Probes = append(b.Probes, [2]int{w.Bounds.Min.X, w.Bounds.Min.Y})
 	}
 
-	scene := b.sceneOf(ctx, sorted)
-	steady, level := b.measureNoise(windows, denoises)
-	scene.Noise = level
+	steady := b.measureNoise(windows)
 	if b.Speckle != nil {
-		scene.Noise = b.countLooks(level, skewness)
+		b.recogniseIntensity(skewness)
 	}
-	b.NoiseSigma = method.Tidy(scene.Noise.Sigma)
-	b.Denoise = resolve(denoising, scene, steady)
+	scene := b.settleNoise(ctx, steady)
 
 	denoised := sync.OnceValue(func() (kept []measure.Image) {
 		for _, w := range steady[:min(len(steady), mostTried)] {
 			// A point target that the denoiser smeared would count as bias,
 			// so it is hidden here as it will be in a tile.
 			denoise.HideTargets(w, working.Range{Hi: 255}, b.Denoise)
-			u, _ := scene.Try(denoise.Methods.Find(denoising.Method), b.Denoise, w)
+			u, _ := scene.Try(denoise.Methods.Find(b.Denoise.Method), b.Denoise, w)
 			kept = append(kept, u)
 		}
 		return kept
 	})
 	if b.Speckle != nil && !b.Range.Thermal {
-		b.measureBias(steady, denoised())
+		b.measureBias(steady, denoised(), 1)
 	}
 	scene.Windows = sync.OnceValue(func() []measure.Image { return b.restored(denoised(), windows) })
+	_, decomposing := b.request.Methods()
 	b.Decompose = decompose.Resolve(decomposing, &scene)
 	b.chooseStep()
 }
 
-// sceneOf describes working values, in ascending order, to a method.
-func (b *band) sceneOf(ctx context.Context, sorted []float32) method.Scene {
+func (b *band) denoises() bool { return b.request.Denoise != method.None.Name }
+
+// contrastOf is the robust spread of working values, which are in ascending order.
+func contrastOf(sorted []float32) float64 {
 	lo, hi := measure.Range(sorted)
 	if hi-lo < 1e-3 {
-		lo, hi = 0, 255
+		return 255
 	}
-	return method.Scene{Contrast: hi - lo, Scale: b.request.Scale, AutoScale: b.request.AutoScale,
+	return hi - lo
+}
+
+// sceneOf describes the band, or a component like it, to a method.
+func (b *band) sceneOf(ctx context.Context, contrast float64) method.Scene {
+	return method.Scene{Contrast: contrast, Scale: b.request.Scale, AutoScale: b.request.AutoScale,
 		Defaults: b.request.Defaults, Stop: ctx.Done()}
 }
 
-// resolve chooses a denoiser's parameters for the scene's noise.
-func resolve(given method.Setting, scene method.Scene, windows []measure.Image) method.Setting {
+// resolve chooses the denoiser's parameters for the scene's noise.
+func (b *band) resolve(scene method.Scene, windows []measure.Image) method.Setting {
+	given, _ := b.request.Methods()
 	given.Spectrum, scene.Windows = scene.Noise.Spectrum, func() []measure.Image { return windows }
+	scene.Noise.Sigma *= cmp.Or(b.request.Strength, 1)
 	return denoise.Methods.Find(given.Method).Resolve(given, &scene)
 }
 

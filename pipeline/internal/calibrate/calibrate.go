@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"tilerun/internal/measure"
+	"tilerun/internal/noise"
 	"tilerun/internal/raster"
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/plan"
@@ -79,6 +80,9 @@ func (o *Planner) calibration(ctx context.Context, n int, src *source.Source,
 func (o *Planner) calibrate(ctx context.Context, src *source.Source, scenes []int,
 	t budget.Timer) (*plan.Calibration, error) {
 	info := src.Info()
+	if err := o.Request.CheckBands(len(info.Bands)); err != nil {
+		return nil, err
+	}
 	need := budget.Footprint{Worker: calibrationBytes, Shelf: 4 * min(info.Samples(), int64(len(info.Bands))<<20)}
 	if cropSide(o.Request, info, len(info.Bands)) > 0 {
 		need.Fixed = 12 * min(info.Samples(), cropPixels) // the crops, their blocks and a component
@@ -106,24 +110,29 @@ func (o *Planner) calibrate(ctx context.Context, src *source.Source, scenes []in
 	}
 
 	c := &plan.Calibration{}
+	var doubts []doubt
 	for batch := range batches(len(info.Bands)) {
-		err := o.calibrateBatch(ctx, c, info, batch, room, t, func(band int) ([]measure.Image, error) {
+		bands, groups, err := o.calibrateBatch(ctx, info, batch, room, t, func(band int) ([]measure.Image, error) {
 			windows, err := sample.Take(band)
 			return screen.pass(band, windows), err
 		})
 		if err != nil {
 			return nil, err
 		}
+		c.Groups = append(c.Groups, groups...)
+		for _, b := range bands {
+			c.Bands, doubts = append(c.Bands, b.Band), append(doubts, b.doubt())
+		}
 	}
 	c.Warnings, err = screen.warnings()
-	c.Warnings = append(c.Warnings, unsureWarning(c.Bands)...)
+	c.Warnings = append(c.Warnings, notice(doubts)...)
 	return c, err
 }
 
-// calibrateBatch adds a run of bands to c, with the groups among them.
-func (o *Planner) calibrateBatch(ctx context.Context, c *plan.Calibration, scene raster.Info, batch []int,
-	room budget.Room, t budget.Timer, windowsOf func(band int) ([]measure.Image, error)) error {
-	bands := make([]band, len(batch))
+// calibrateBatch calibrates a run of bands, and finds the groups among them.
+func (o *Planner) calibrateBatch(ctx context.Context, scene raster.Info, batch []int, room budget.Room, t budget.Timer,
+	windowsOf func(band int) ([]measure.Image, error)) (bands []band, groups []noise.Group, err error) {
+	bands = make([]band, len(batch))
 	group, bandCtx := errgroup.WithContext(ctx)
 	group.SetLimit(room.Busy)
 	for i, n := range batch {
@@ -137,18 +146,11 @@ func (o *Planner) calibrateBatch(ctx context.Context, c *plan.Calibration, scene
 		})
 	}
 	if err := group.Wait(); err != nil {
-		return err
+		return nil, nil, err
 	}
-	for _, b := range bands {
-		c.Bands = append(c.Bands, b.Band)
-	}
-	return room.Work(ctx, t, "calibrate")(func() error {
-		for _, g := range relate(ctx, bands) {
-			c.Groups = append(c.Groups, g)
-			for _, member := range g.Bands {
-				keepIntensity(&c.Bands[member])
-			}
-		}
+	err = room.Work(ctx, t, "calibrate")(func() error {
+		groups = relate(ctx, bands)
 		return nil
 	})
+	return bands, groups, err
 }

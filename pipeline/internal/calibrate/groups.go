@@ -15,6 +15,7 @@ import (
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/internal/raster"
+	"tilerun/internal/version"
 	"tilerun/pipeline/internal/request"
 	"tilerun/pipeline/internal/source"
 	"tilerun/tiling"
@@ -31,7 +32,9 @@ func batches(bands int) iter.Seq[[]int] {
 
 // cropSide is that of the crops for relating so many bands of a scene, or 0 if they are not to be related.
 func cropSide(r request.Request, scene raster.Info, bands int) int {
-	if denoiser, _ := r.Methods(); r.Joint != request.Auto || bands < 2 || denoiser.Method == method.None.Name {
+	// Bands that are denoised alone still show one another what is ground.
+	checked := r.Noise == request.Auto && r.Defaults >= version.Third
+	if r.Joint == request.Off && !checked || bands < 2 || r.Denoise == method.None.Name {
 		return 0
 	}
 	windows := min(source.MostWindows,
@@ -55,16 +58,21 @@ func (b *band) keepCrops(windows []measure.Image, side int) {
 	}
 }
 
-// relate finds the groups among bands, and overwrites the slice.
-func relate(ctx context.Context, bands []band) (groups []noise.Group) {
-	bands = slices.DeleteFunc(bands, func(b band) bool { return len(b.crops) == 0 || b.NoiseSigma == 0 })
+// relate checks the bands' noise against one another, and finds the groups among them.
+func relate(ctx context.Context, all []band) (groups []noise.Group) {
+	var bands []*band
+	for i, b := range all {
+		if len(b.crops) > 0 && b.NoiseSigma > 0 {
+			bands = append(bands, &all[i])
+		}
+	}
 	for len(bands) > 0 {
 		// Only bands with pixels of one size, and noise of one kind, can be mixed.
 		first := bands[0]
-		isAlike := func(b band) bool {
+		isAlike := func(b *band) bool {
 			return b.prior == first.prior && reflect.DeepEqual(b.Noise.Repeat, first.Noise.Repeat)
 		}
-		if alike := slices.DeleteFunc(slices.Clone(bands), func(b band) bool { return !isAlike(b) }); len(alike) > 1 {
+		if alike := slices.DeleteFunc(slices.Clone(bands), func(b *band) bool { return !isAlike(b) }); len(alike) > 1 {
 			groups = append(groups, relateAlike(ctx, alike)...)
 		}
 		bands = slices.DeleteFunc(bands, isAlike)
@@ -72,42 +80,8 @@ func relate(ctx context.Context, bands []band) (groups []noise.Group) {
 	return groups
 }
 
-func relateAlike(ctx context.Context, bands []band) (groups []noise.Group) {
-	windows, blocks := alignedCrops(bands), make([]noise.Blocks, len(bands))
-	for i, b := range bands {
-		blocks[i] = noise.Cut(b.stabilised(windows[i]))
-	}
-	first := bands[0]
-	given, _ := first.request.Methods()
-	choose := func(mixed []measure.Image, level measure.Noise) method.Setting {
-		scene := first.sceneOf(ctx, measure.Sorted(mixed))
-		scene.Noise = level
-		scene.Noise.Radar = first.Speckle != nil && first.isRadar()
-		return resolve(given, scene, mixed)
-	}
-	for _, members := range noise.Related(blocks) {
-		if tooFewLooks(bands[members[0]], len(members)) {
-			continue
-		}
-		g, ok := noise.NewGroup(blocks, windows, members, first.prior, choose)
-		for i, member := range g.Bands {
-			g.Bands[i] = bands[member].index
-		}
-		if ok {
-			groups = append(groups, g)
-		}
-	}
-	return groups
-}
-
-// tooFewLooks reports whether so many bands like b are better denoised alone. A group is solved
-// on logarithms throughout, which at one look have half as much variance again as amplitudes.
-func tooFewLooks(b band, count int) bool {
-	return b.Speckle != nil && b.Speckle.Looks > 0 && b.Speckle.Looks*float64(count) < 5
-}
-
 // alignedCrops returns each band's crops at the places that most bands have, with nodata where it has none.
-func alignedCrops(bands []band) [][]measure.Image {
+func alignedCrops(bands []*band) [][]measure.Image {
 	counts, shapes := map[image.Point]int{}, map[image.Point]measure.Image{}
 	for _, b := range bands {
 		for place, crop := range b.crops {

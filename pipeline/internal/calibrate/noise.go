@@ -1,38 +1,70 @@
 package calibrate
 
 import (
-	"fmt"
+	"context"
+	"math"
 	"slices"
 
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/internal/version"
-	"tilerun/pipeline/internal/plan"
+	"tilerun/internal/working"
 )
 
-// measureNoise completes the band's noise model, from windows on the working scale. It returns
-// them as the denoiser will see them, which may overwrite them, and the noise that they then hold.
-func (b *band) measureNoise(windows []measure.Image, denoised bool) (steady []measure.Image, level measure.Noise) {
+// measureNoise estimates the band's noise, from windows on the working scale.
+// It returns them as the denoiser will see them, which may overwrite them.
+func (b *band) measureNoise(windows []measure.Image) (steady []measure.Image) {
 	steady = b.shrunk(windows)
-	blocks := noise.Cut(steady)
-	if b.request.Defaults == version.First && b.Speckle != nil {
-		return steady, blocks.AsFirstRelease(b.prior)
+	if b.request.Defaults < version.Third {
+		return b.measureAsReleased(steady)
 	}
-	b.Noise.Levels = blocks.Levels()
-	// A logarithm is a stabiliser already, and the grain of a picture for display follows no law.
-	if b.prior == noise.Unknown && denoised {
-		b.Noise.Root = blocks.FindRoot(b.Noise.Levels)
-		if b.Noise.Root != nil {
-			blocks = noise.Cut(b.stabilised(steady))
+	// A level that is given is one level, whatever the brightness.
+	b.estimate, b.Noise.Levels = noise.Estimated(steady, b.prior, b.denoises() && b.request.Sigma == nil)
+	if b.mayBeJPEG() {
+		if e, ok := noise.BeforeJPEG(steady); ok {
+			b.estimate = e
 		}
 	}
-	level, sure := blocks.Measure(b.prior)
-	if root := b.Noise.Root; root != nil {
-		root.Lift = method.Tidy(level.Sigma * level.Sigma / root.Pivot / 4)
+	return stabilised(steady, b.estimate.Root)
+}
+
+// mayBeJPEG reports whether the band is worth searching for JPEG's blocks.
+func (b *band) mayBeJPEG() bool {
+	return b.info.Bits == 8 && (b.prior == noise.Unknown || b.prior == noise.Flattest) &&
+		b.request.Defaults >= version.Third
+}
+
+// settleNoise records the estimate, or the level that was given in its place, and chooses the denoiser for it.
+func (b *band) settleNoise(ctx context.Context, steady []measure.Image) method.Scene {
+	e, unit := b.estimate, b.storedUnit()
+	if b.request.Sigma != nil && !b.info.Classes {
+		e = e.Told(min(b.request.SigmaOf(b.index)/unit, mostSigma), b.prior)
 	}
-	b.Noise.Unsure = !sure && denoised
-	return steady, level
+	b.level, b.NoiseSigma = b.countLooks(e.Noise), method.Tidy(e.Sigma)
+	b.Noise.Root, b.Noise.Unsure = e.Root, e.Certainty == noise.Unsure && b.denoises()
+	if e.Root != nil {
+		e.Root.Lift = method.Tidy(e.Sigma * e.Sigma / e.Root.Pivot / 4)
+	}
+	if b.request.Defaults >= version.Third && !b.info.Classes {
+		b.Noise.Deviation, b.Noise.Certainty, b.Noise.Findings = method.Tidy(e.Sigma*unit), e.Certainty, e.Findings
+	}
+	scene := b.sceneOf(ctx, b.contrast)
+	scene.Noise = b.level
+	b.Denoise = b.resolve(scene, steady)
+	return scene
+}
+
+// mostSigma, on the working scale, keeps a denoiser's parameters within their bounds at any strength.
+const mostSigma = 1e4
+
+// storedUnit is how many stored units a small step on the working scale makes, at the band's median brightness.
+func (b *band) storedUnit() float64 {
+	if b.Range.IsLog() {
+		return b.Range.Unit() * math.Exp(b.Range.Lo+b.median*b.Range.Unit())
+	}
+	// A root keeps the level at its pivot, which is about the median.
+	return b.Range.Unit()
 }
 
 // shrunk returns windows in the sensor's own pixels.
@@ -44,10 +76,10 @@ func (b *band) shrunk(windows []measure.Image) []measure.Image {
 	return small
 }
 
-// stabilised overwrites the windows, and returns them.
-func (b *band) stabilised(windows []measure.Image) []measure.Image {
-	for i := 0; i < len(windows) && b.Noise.Root != nil; i++ {
-		b.Noise.Root.Forward(windows[i].Pix)
+// stabilised applies a root, which may be nil, to the windows, and returns them.
+func stabilised(windows []measure.Image, root *working.Root) []measure.Image {
+	for i := 0; i < len(windows) && root != nil; i++ {
+		root.Forward(windows[i].Pix)
 	}
 	return windows
 }
@@ -67,20 +99,4 @@ func (b *band) restored(steady, windows []measure.Image) (images []measure.Image
 		images = append(images, m)
 	}
 	return images
-}
-
-// unsureWarning names the bands whose noise could not be measured, if there are any.
-func unsureWarning(bands []plan.Band) []string {
-	var unsure []int
-	for i, b := range bands {
-		// Fainter noise than this changes no picture.
-		if b.Noise.Unsure && b.NoiseSigma > 1 {
-			unsure = append(unsure, i+1)
-		}
-	}
-	if unsure == nil {
-		return nil
-	}
-	return []string{fmt.Sprintf("fine detail hides the noise of band %v, so little is removed; "+
-		"if you know its level, give it as in --denoise dct:sigma=5", unsure)}
 }

@@ -30,7 +30,7 @@ const smallFrame, tinyFrame = 300, 160
 
 // recogniseSpeckle says what the stored values are, takes their logarithm if they need it, and returns their skewness.
 func (b *band) recogniseSpeckle(windows []measure.Image, sorted []float32) (skewness float64) {
-	blocks := noise.Cut(b.shrunk(windows))
+	blocks := b.cut(b.shrunk(windows))
 	skewness = blocks.Skewness()
 	b.Speckle, b.prior = &plan.Speckle{Data: classify(b.request, b.info, windows, skewness, sorted)}, noise.Speckle
 	switch {
@@ -125,22 +125,28 @@ func (b *band) nepers() float64 {
 	return b.Range.Unit()
 }
 
-// countLooks settles whether multiplicative data is amplitude or intensity, and returns the noise with that knowledge.
-func (b *band) countLooks(level measure.Noise, skewness float64) measure.Noise {
-	info, k := b.info, math.Abs(b.nepers())
-	level.Radar = b.isRadar()
-	if k == 0 || level.Sigma == 0 {
-		return level
-	}
-	// Intensity is more skewed than amplitude for its deviation, and only it can pass 0.64.
-	// Integer products are amplitudes by convention.
-	deviation, skewed := k*level.Sigma, 1.2
-	if level.Spectrum != nil && b.request.Defaults > version.First {
+// recogniseIntensity settles whether multiplicative data is amplitude or intensity. Intensity is more skewed than
+// amplitude for its deviation, and only its deviation can pass 0.64. Integer products are amplitudes by convention.
+func (b *band) recogniseIntensity(skewness float64) {
+	deviation, skewed := math.Abs(b.nepers())*b.estimate.Sigma, 1.2
+	if b.estimate.Spectrum != nil && b.request.Defaults > version.First {
 		skewed = 0.85 // a block then has fewer independent pixels, and shows less of their skewness
 	}
-	if b.Speckle.Data == amplitude && !info.Complex &&
-		(deviation > 0.8 || info.Bits == 0 && skewness > skewed*deviation) {
+	if b.Speckle.Data == amplitude && !b.info.Complex && deviation > 0 &&
+		(deviation > 0.8 || b.info.Bits == 0 && skewness > skewed*deviation) {
 		b.Speckle.Data = intensity
+	}
+}
+
+// countLooks returns the noise with what a denoiser needs to know of any speckle.
+func (b *band) countLooks(level measure.Noise) measure.Noise {
+	if b.Speckle == nil {
+		return level
+	}
+	level.Radar = b.isRadar()
+	k := math.Abs(b.nepers())
+	if k == 0 || level.Sigma == 0 {
+		return level
 	}
 	if b.Speckle.Data != amplitude {
 		k /= 2
@@ -150,8 +156,9 @@ func (b *band) countLooks(level measure.Noise, skewness float64) measure.Noise {
 }
 
 // measureBias finds the lift that gives denoised windows the local means of the noisy ones.
-func (b *band) measureBias(noisy, denoised []measure.Image) {
-	k := b.nepers()
+// The means are of the stored values to the given power.
+func (b *band) measureBias(noisy, denoised []measure.Image, power float64) {
+	k := power * b.nepers()
 	if k == 0 {
 		return
 	}
@@ -176,21 +183,10 @@ func (b *band) measureBias(noisy, denoised []measure.Image) {
 		}
 	}
 	if sum > count {
-		b.Speckle.Bias = method.Tidy(sum / count)
-		b.Range.Lift = method.Tidy(math.Log(b.Speckle.Bias) / k)
+		b.Speckle.Bias = method.Tidy(math.Pow(sum/count, 1/power))
+		b.Range.Lift = method.Tidy(math.Log(b.Speckle.Bias) / b.nepers())
 	}
 }
 
 // mostBias is well past that of one look, 1.78.
 const mostBias = 3
-
-// keepIntensity lifts an amplitude from its own mean to the root of the mean intensity. That is what averaging
-// dates or polarisations gives in Quegan and Yu, "Filtering of multichannel SAR images" (2001).
-func keepIntensity(b *plan.Band) {
-	if b.Speckle == nil || b.Speckle.Data != amplitude || b.Speckle.Looks == 0 {
-		return
-	}
-	whole, _ := math.Lgamma(b.Speckle.Looks)
-	half, _ := math.Lgamma(b.Speckle.Looks + 0.5)
-	b.Range.Lift = method.Tidy(b.Range.Lift + (math.Log(b.Speckle.Looks)/2+whole-half)/b.Range.Unit())
-}

@@ -42,14 +42,33 @@ func denoiseStack(ctx context.Context, p *plan.Plan, s Stack) {
 			settle(p, t, tiling.Noise)
 		}
 	}
-	if len(s) > 1 && !slices.ContainsFunc(s, (*tiling.Tile).Empty) {
-		group := slices.IndexFunc(p.Groups, func(g noise.Group) bool { return g.Bands[0] == s[0].Band })
-		apply(s, &p.Groups[group])
+	if group := jointGroup(p, s); group != nil {
+		// A band that is all nodata here is predicted like any other gap, and stays empty.
+		for _, t := range s {
+			if t.Empty() {
+				t.GrowBlank(1)
+				defer t.Release()
+			}
+		}
+		apply(s, group)
 		return
 	}
 	for _, t := range s {
 		onData(t, p.PlanesAfter(tiling.Noise), func(t *tiling.Tile) { apply(Stack{t}, nil) })
 	}
+}
+
+// jointGroup returns the group whose tiles s holds, or nil if they are to be denoised alone.
+func jointGroup(p *plan.Plan, s Stack) *noise.Group {
+	if len(s) == 1 {
+		return nil
+	}
+	group := &p.Groups[slices.IndexFunc(p.Groups, func(g noise.Group) bool { return g.Bands[0] == s[0].Band })]
+	empty := len(s) - len(slices.DeleteFunc(slices.Clone(s), (*tiling.Tile).Empty))
+	if !group.DoesWithout(empty) {
+		return nil
+	}
+	return group
 }
 
 // settle rounds a plane to the band's step, as the layers will be, so that a tile stream can be compact.

@@ -45,10 +45,21 @@ func (b *Band) Treatment() noise.Treatment {
 	return noise.Treatment{Range: b.Range.Stabilised(b.Noise.Root), Repeat: b.Noise.Repeat, Setting: b.Denoise}
 }
 
-// halo is the overlap that the band's methods need. further is what being in a group adds to the denoiser's reach.
+// halo is the overlap that the band's methods need, in a group or alone, and with or without nodata.
 // A disturbance fades as it spreads, so the second method carries the first one's only a little further.
-func (b *Band) halo(further int) int {
-	first := b.Treatment().Halo(denoise.Methods.Find(b.Denoise.Method).Halo(b.Denoise.Values) + further)
+func (b *Band) halo(grouped, gaps bool) int {
+	denoiser := denoise.Methods.Find(b.Denoise.Method)
+	reach := denoiser.Halo(b.Denoise.Values)
+	if grouped {
+		reach += noise.LoneReach
+	}
+	if grouped && gaps {
+		reach += noise.GapReach
+	}
+	if gaps {
+		reach += denoiser.GapHalo
+	}
+	first := b.Treatment().Halo(reach)
 	second := decompose.Methods.Find(b.Decompose.Method).Halo(b.Decompose.Values)
 	return max(first, second) + min(first, second)/3
 }

@@ -4,13 +4,13 @@ package plan
 import (
 	"cmp"
 	"errors"
-	"log/slog"
 	"reflect"
 	"slices"
 
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/internal/raster"
+	"tilerun/internal/version"
 	"tilerun/pipeline/internal/request"
 	"tilerun/stages/denoise"
 	"tilerun/tiling"
@@ -103,13 +103,21 @@ func (p *Plan) Together(band int) []int {
 	return []int{band}
 }
 
+// SpansGaps reports whether any group is denoised together where one of its bands has nodata.
+func (p *Plan) SpansGaps() bool {
+	return slices.ContainsFunc(p.Groups, func(g noise.Group) bool { return g.DoesWithout(1) })
+}
+
 // Halo is the overlap that all the bands need.
 func (p *Plan) Halo() (halo int) {
+	// Any band of floats may hold NaN. Earlier releases made no allowance for nodata.
+	gaps := p.Request.Defaults >= version.Third &&
+		slices.ContainsFunc(p.Scene.Bands, func(b raster.Band) bool { return b.Masked || b.Bits == 0 })
 	for _, b := range p.Bands {
-		halo = max(halo, b.halo(0))
+		halo = max(halo, b.halo(false, gaps))
 	}
 	for _, b := range p.grouped() {
-		halo = max(halo, b.halo(noise.LoneReach))
+		halo = max(halo, b.halo(true, gaps))
 	}
 	return halo
 }
@@ -132,11 +140,4 @@ func (p *Plan) PlanesAfter(solvers int) int {
 		return p.Request.Planes()
 	}
 	return solvers + 1
-}
-
-// Warn logs warnings about the plan's scene.
-func (p *Plan) Warn(log *slog.Logger, warnings []string) {
-	for _, w := range warnings {
-		log.Warn(p.Input+": "+w, "input", p.Input)
-	}
 }

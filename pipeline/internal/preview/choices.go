@@ -25,16 +25,17 @@ func describe(p *plan.Plan, band int) []string {
 	} else if len(together) > 1 {
 		noise += fmt.Sprintf("; bands %s are denoised together", numbers(p, together))
 	}
-	return []string{
-		fmt.Sprintf("scale: %s;  %s", scale, noise),
-		fmt.Sprintf("--denoise %s  --decompose %s", b.Denoise, b.Decompose),
+	lines := []string{fmt.Sprintf("scale: %s;  %s", scale, noise)}
+	for _, finding := range b.Noise.Findings {
+		lines = append(lines, "the check found that "+string(finding))
 	}
+	return append(lines, fmt.Sprintf("--denoise %s  --decompose %s", b.Denoise, b.Decompose))
 }
 
 func describeNoise(b *plan.Band) string {
-	text := fmt.Sprintf("noise deviation %.3g", b.NoiseSigma*b.Range.Unit())
+	text := fmt.Sprintf("noise deviation %.3g (%s)", b.Noise.Deviation, cmp.Or(b.Noise.Certainty, "classes"))
 	if b.Speckle != nil {
-		text = "speckle in " + b.Speckle.Data + " data"
+		text += ", speckle in " + b.Speckle.Data + " data"
 		if b.Speckle.Looks > 0 {
 			text += fmt.Sprintf(", %.1f looks", b.Speckle.Looks)
 		}
@@ -55,11 +56,7 @@ func describeNoise(b *plan.Band) string {
 func numbers(p *plan.Plan, bands []int) string {
 	var list []string
 	for _, band := range bands {
-		number := band + 1
-		if len(p.Request.Bands) > 0 {
-			number = p.Request.Bands[band]
-		}
-		list = append(list, fmt.Sprint(number))
+		list = append(list, fmt.Sprint(p.Request.BandNumber(band)))
 	}
 	return strings.Join(list, " ")
 }

@@ -27,6 +27,8 @@ type Request struct {
 	Joint     string `json:"joint"`
 	// NamedAuto says that --noise auto or --joint auto was given, and so is no mere default.
 	NamedAuto bool            `json:"named_auto,omitempty"`
+	Sigma     []float64       `json:"sigma,omitempty"`
+	Strength  float64         `json:"strength,omitempty"` // 0 for 1
 	Scale     float64         `json:"scale"`
 	AutoScale bool            `json:"auto_scale,omitempty"`
 	Range     [2]float64      `json:"range,omitzero"`
@@ -55,8 +57,6 @@ var presets = map[string]Request{
 const (
 	Auto       = "auto"
 	Off        = "off"
-	Gaussian   = "gaussian"
-	Speckle    = "speckle"
 	Ultrasound = "ultrasound"
 
 	DefaultScale = 3
@@ -88,19 +88,6 @@ func (r Request) Settled() (Request, error) {
 	return r, nil
 }
 
-// settleNoise has the noise measured by default. A denoiser that is told its strength
-// gets each band as it is instead, since that is what the strength was meant for.
-func (r *Request) settleNoise(preset Request) {
-	r.Noise, r.Joint = word(r.Noise), word(r.Joint)
-	r.NamedAuto = r.Noise == Auto || r.Joint == Auto
-	noise, joint := Auto, Auto
-	s, _ := denoise.Methods.Parse(r.Denoise) // Check has the error
-	if slices.ContainsFunc([]string{"sigma", "amplitude", "lambda", "cap"}, s.Has) {
-		noise, joint = Gaussian, Off
-	}
-	r.Noise, r.Joint = cmp.Or(r.Noise, preset.Noise, noise), cmp.Or(r.Joint, preset.Joint, joint)
-}
-
 // Check also guards against a request that was read from a plan or a stream.
 func (r Request) Check() error {
 	if _, err := denoise.Methods.Parse(r.Denoise); err != nil {
@@ -116,10 +103,6 @@ func (r Request) Check() error {
 	case r.Preset != "" && !knownPreset:
 		return Usage("--preset: unknown preset %q; use one of %s",
 			r.Preset, strings.Join(slices.Sorted(maps.Keys(presets)), ", "))
-	case r.Joint != Auto && r.Joint != Off:
-		return Usage("--joint: unknown choice %q; use auto or off", r.Joint)
-	case r.Noise != Auto && r.Noise != Gaussian && r.Noise != Speckle:
-		return Usage("--noise: unknown model %q; use auto, gaussian or speckle", r.Noise)
 	case !(r.Scale >= 0.1 && r.Scale <= 1000):
 		return Usage("--scale: %g is out of range; give a radius from 0.1 to 1000 pixels, or auto", r.Scale)
 	case r.Range != [2]float64{} && !(working.Range{Lo: r.Range[0], Hi: r.Range[1]}).Valid():
@@ -129,7 +112,7 @@ func (r Request) Check() error {
 	case r.Halo != nil && (*r.Halo < 0 || *r.Halo > MostHalo):
 		return Usage("--halo: %d is out of range; give 0 to %d pixels", *r.Halo, MostHalo)
 	}
-	return cmp.Or(r.checkReading(), r.checkWriting())
+	return cmp.Or(r.checkNoise(), r.checkReading(), r.checkWriting())
 }
 
 // Methods returns the settings that a checked request names.

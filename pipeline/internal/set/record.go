@@ -91,7 +91,7 @@ func newRecord(p *plan.Plan, t *flow.Tally) *record {
 	}
 	if structured != nil {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the noise layer holds structure in band %v; "+
-			"look at it with tilerun preview, and try a weaker --denoise or another --noise", structured))
+			"look at it with tilerun preview, and try %s", structured, p.Request.Weaker()))
 	}
 	return r
 }

@@ -17,7 +17,8 @@ import (
 
 const (
 	// Version 2 has the noise model and groups of bands, which a reader of version 1 would pass over.
-	format = 2
+	// Version 3 has the means by which a group does without a band, and --sigma and --strength.
+	format = 3
 	// MostShards bounds a plan's shards.
 	MostShards = 100_000
 )

@@ -20,6 +20,8 @@ type Means struct {
 	Work    Work
 	// Keep saves what the pass decodes for the next one.
 	Keep bool
+	// Halos keeps a tile that has data in its halo alone, since other bands may draw on that.
+	Halos bool
 }
 
 // gathering is one pass. Readers call its deal concurrently.
@@ -32,7 +34,7 @@ type gathering struct {
 }
 
 // Gather hands over the extents of the listed tiles, which must be in ascending
-// order, band by band. A tile with no data in its support is empty.
+// order, band by band. A tile with no data in its support is empty, unless m keeps halos.
 func (s *Source) Gather(grid tiling.Grid, tiles []int, m Means, emit func(*tiling.Tile) error) error {
 	g := &gathering{s, m, grid, tiles, shelf.New(m.Shelf)}
 	defer g.pieces.Close()
@@ -142,7 +144,7 @@ func (g *gathering) assemble(t *tiling.Tile) error {
 		t.Paste(piece)
 		piece.Release()
 	}
-	if !t.HasData(g.grid.Support(t.Index)) {
+	if !g.Halos && !t.HasData(g.grid.Support(t.Index)) {
 		t.Release()
 	}
 	return nil

@@ -52,7 +52,9 @@ func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Load, err error)
 
 func (s *openScene) Feed(load Load, room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
 	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
-		err := s.Gather(load.Plan.Grid, load.Tiles, room.Means(ctx, t, "read"), emit)
+		means := room.Means(ctx, t, "read")
+		means.Halos = load.Plan.SpansGaps()
+		err := s.Gather(load.Plan.Grid, load.Tiles, means, emit)
 		// A change may also be the true cause of a failure to read.
 		return cmp.Or(s.from.Unchanged(ctx), err)
 	}
