@@ -108,7 +108,7 @@ func checkPlaces(l lab) {
 
 func checkCodes(l lab) {
 	for name, isCodes := range map[string]bool{
-		"cover.tif": true, "index.tif": true, "mask.png": true,
+		"cover.tif": true, "crops.tif": true, "index.tif": true, "mask.png": true,
 		"intent.nii": true, "a_gt.nii": true, "segments.dcm": true,
 		"aerial.tif": false, "photo.png": false, "a_mask.nii": false,
 	} {

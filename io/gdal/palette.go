@@ -52,57 +52,91 @@ func (d *Dataset) HasPalette() bool {
 }
 
 // PaletteHoldsCodes tells a map, a mask or a coloured measurement from a photograph, whose indices mean nothing.
-//
-// A photograph uses many colours, which change from pixel to pixel and have no order. A scene with a place on the map
-// is codes unless it shows all three signs. Any other is a picture unless it has a few colours in large patches.
+// The limits were set on Kodak's photographs in 16 to 256 colours.
 func (d *Dataset) PaletteHoldsCodes() bool {
 	if !d.HasPalette() || len(d.bands) == 1 {
 		return false
 	}
-	counts, repeats := d.sampleIndices()
+	indices := d.sampleIndices()
+	used := slices.Compact(slices.Sorted(slices.Values(indices)))
+	few, repeats := len(used) <= 32, repeating(indices)
 	if g := d.info.Georef; g.Transform == nil && g.GCPs == nil && g.RPC == nil {
-		return len(counts) <= 32 && repeats > 0.9
+		return few && repeats > 0.9
 	}
-	// The step in colour between successive indices is a few levels in a ramp, and tens in a photograph's palette.
-	var steps []float64
-	for i := range counts {
-		if counts[i+1] > 0 && i >= 0 && i+1 < len(d.bands[0].lookup) {
-			step := 0.0
-			for _, b := range d.bands {
-				step += math.Abs(float64(b.lookup[i+1] - b.lookup[i]))
-			}
-			steps = append(steps, step)
-		}
-	}
-	slices.Sort(steps)
-	return len(counts) <= 32 || repeats > 0.6 || len(steps) > 0 && steps[len(steps)/2] < 16
+	// Where a map's class changes, its colour jumps as far as between any two places. A photograph's changes a little.
+	jumps := d.meanChange(indices, 1) > 0.6*d.meanChange(indices, len(indices)/3+1)
+	return few || d.isRamp(used) || jumps && repeats > 0.2
 }
 
-// sampleIndices counts the indices along some rows, and finds the share of pixels that repeat their neighbour.
-// The commonest index is left out of that share, since a background says nothing of the rest.
-func (d *Dataset) sampleIndices() (counts map[int]int, repeats float64) {
+// sampleIndices returns some rows, one after the other.
+func (d *Dataset) sampleIndices() (indices []int32) {
 	const rows, longest = 64, 4096
-	counts = map[int]int{}
-	same := map[int]int{}
 	row := make([]int32, min(d.info.Width, longest))
 	for y := 0; y < d.info.Height; y += 1 + d.info.Height/rows {
 		r := image.Rect(0, y, len(row), y+1).Add(image.Pt((d.info.Width-len(row))/2, 0))
 		if d.bands[0].fetch(r, unsafe.Pointer(&row[0]), C.GDT_Int32) != nil {
 			break // reading will say why
 		}
-		for x, index := range row {
-			counts[int(index)]++
-			if x > 0 && index == row[x-1] {
-				same[int(index)]++
-			}
+		indices = append(indices, row...)
+	}
+	return indices
+}
+
+// repeating is the share of pixels that equal the one before. It leaves out the commonest index, since a background
+// says nothing of the rest.
+func repeating(indices []int32) float64 {
+	counts, same := map[int32]int{}, map[int32]int{}
+	var background int32
+	for i, index := range indices {
+		counts[index]++
+		if counts[index] > counts[background] {
+			background = index
+		}
+		if i > 0 && index == indices[i-1] {
+			same[index]++
 		}
 	}
-	var all, repeated, commonest int
-	for index, n := range counts {
-		all, repeated = all+n, repeated+same[index]
-		if n > counts[commonest] || n == counts[commonest] && index < commonest {
-			commonest = index
+	repeated := -same[background]
+	for _, n := range same {
+		repeated += n
+	}
+	return float64(repeated) / float64(max(1, len(indices)-counts[background]))
+}
+
+// level is a channel's at an index, and 0 if that is transparent or has no entry.
+func (b *band) level(index int32) float64 {
+	if index < 0 || int(index) >= len(b.lookup) {
+		return 0
+	}
+	return finiteOr(float64(b.lookup[index]), 0)
+}
+
+// meanChange is the mean difference in colour between pixels that are so far apart, and are not the same.
+func (d *Dataset) meanChange(indices []int32, apart int) float64 {
+	sum, count := 0.0, 0
+	for i := apart; i < len(indices); i++ {
+		if indices[i] == indices[i-apart] {
+			continue
+		}
+		count++
+		for _, b := range d.bands {
+			sum += math.Abs(b.level(indices[i]) - b.level(indices[i-apart]))
 		}
 	}
-	return counts, float64(repeated-same[commonest]) / float64(max(1, all-counts[commonest]))
+	return sum / float64(max(1, count))
+}
+
+// isRamp reports whether most colours lie halfway between those of the indices beside them, as on a legend's scale.
+func (d *Dataset) isRamp(used []int32) bool {
+	straight := 0
+	for _, i := range used {
+		bend := 0.0
+		for _, b := range d.bands {
+			bend += math.Abs(b.level(i-1) - 2*b.level(i) + b.level(i+1))
+		}
+		if bend <= 4 {
+			straight++
+		}
+	}
+	return 2*straight > len(used)
 }

@@ -59,7 +59,11 @@ def pictures() -> None:
     mixed, noise = rng.integers(0, 256, (256, 3)), rng.integers(0, 256, (40, 50))
     paletted("cover.tif", COUNT // 12 * 10, mixed)
     paletted("index.tif", noise, [(i, 255 - i, 40) for i in range(256)])
-    paletted("aerial.tif", noise, mixed)
+    paletted("crops.tif", np.kron(noise[:12, :12], np.ones((5, 5))), mixed)
+    y, x = np.mgrid[:90, :120]
+    ground = np.dstack([2 * x, 2 * y, x + y]) + rng.integers(0, 9, (90, 120, 3))
+    aerial = Image.fromarray(ground.astype("u1")).quantize(64)
+    paletted("aerial.tif", np.asarray(aerial), np.reshape(aerial.getpalette(), (-1, 3)))
     for name, indices in ("mask.png", np.kron(COUNT % 3, np.ones((40, 40)))), ("photo.png", noise):
         image = Image.fromarray(indices.astype("u1"), "P")
         image.putpalette(mixed.astype("u1").tobytes())
