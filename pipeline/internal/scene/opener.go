@@ -37,7 +37,7 @@ func (o Opener) options() input.Options {
 	nodata, _ := r.Override()
 	return input.Options{
 		Options: gdal.Options{Nodata: nodata, AlphaIsData: r.Alpha == request.AlphaIsData,
-			AsReleased: r.Defaults < version.Current},
+			AsReleased: r.Defaults < version.Third},
 		Pictures:   output.Find(r.Format).OnlyIntegers(),
 		ManyBands:  slices.ContainsFunc(r.Bands, func(band int) bool { return band > 1 }),
 		Classes:    r.Classes,
