@@ -79,8 +79,9 @@ func TestOddSizesEmptyBlocksAndEveryCompression(t *testing.T) {
 	for _, compress := range []string{"deflate", "zstd", "none"} {
 		l.checkWithGDAL(options{Compress: compress, Decompose: "nlhf"}, input)
 	}
-	r := l.run(input, options{Compress: "none", Bands: []int{2}})
-	testkit.AtLeast(t, "blocks of nodata saved", 4096, float64(len(l.text(r.path("noise")))))
+	r := l.run(input, options{Bands: []int{2}})
+	testkit.AtLeast(t, "a fortieth of the pixels' bytes over the empty layer's", 4*2049*1025/40,
+		float64(len(l.text(r.path("noise")))))
 	l.equal("the warnings", r.record().Warnings,
 		[]string{"no pixel holds data in band [1]; check --nodata and --window"})
 }

@@ -58,6 +58,18 @@ func TestAFileIsABigTIFFOnlyPastTheLimit(t *testing.T) {
 	}
 }
 
+func TestOnlyAHugeFileLeavesBlocksOfNodataOut(t *testing.T) {
+	defer func(was int64) { mostFilled = was }(mostFilled)
+	levels := tiling.NewPyramid(600, 300)
+	for limit, blocks := range map[int64]int{600 * 300: levels.Blocks(), 600*300 - 1: 0} {
+		mostFilled = limit
+		spool := testkit.Must(NewSpool(levels, 1, None, t.TempDir()))
+		size := testkit.Must(spool.Image(0, 1, template(1))).Size()
+		spool.Close()
+		testkit.Near(t, "the blocks in the file", float64(size/(4*blockPixels)), float64(blocks), 0)
+	}
+}
+
 func FuzzHarvest(f *testing.F) {
 	f.Add(template(1))
 	f.Fuzz(func(t *testing.T, tiff []byte) {

@@ -88,7 +88,7 @@ func (s *Spool) Image(first, n int, template []byte) (*Image, error) {
 
 // mostFilled is the most pixels that OpenCV opens, and more than Pillow and ImageMagick do as they are installed.
 // Those fail on a block that is left out. A larger file is for GDAL, and keeps its gaps.
-const mostFilled = 1 << 30
+var mostFilled int64 = 1 << 30
 
 // fillGaps puts a block of nodata wherever none was put.
 func (s *Spool) fillGaps(planes [][]span) error {
