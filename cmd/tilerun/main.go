@@ -85,7 +85,7 @@ func (a *app) root() *cobra.Command {
 cartoon (regions and edges), texture (fine repeating detail) and noise.
 It writes them as Cloud-Optimized GeoTIFFs.
 
-Exit codes: 0 done, 1 failed, 2 wrong usage.`,
+Exit codes: 0 done, 1 failed, 2 wrong usage, 134 crashed.`,
 		Example: `  tilerun sample scene.tif
   tilerun run scene.tif -o layers`,
 		Version:       fmt.Sprintf("%s (GDAL %s, %s kernels)", version.Number, gdal.Version(), kernel.Current()),
