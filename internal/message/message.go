@@ -37,13 +37,22 @@ func About(name string, err error) error {
 }
 
 var (
-	query    = regexp.MustCompile(`((?:://|/vsi(?:s3|gs|az|curl))[^\s?"']*)\?[^\s"']*[^\s"':;,.)]`)
+	query    = regexp.MustCompile(`(?:\w*://|/vsi(?:s3|gs|az|curl))[^\s?"']*\?[^\s"']*[^\s"':;,.)]`)
 	userinfo = regexp.MustCompile(`://[^\s/"']+@`)
+	inBucket = regexp.MustCompile(`(?i)^((s3|gs|az)://|/vsi(s3|gs|az)/)`)
+	signed   = regexp.MustCompile(`(?i)\?.*(sig|signature|credential|token|key|secret)=`)
 )
 
 // Redact removes the queries and passwords of any URLs in text.
+// In a bucket a question mark is part of the name, unless a signature has been pasted after it.
 func Redact(text string) string {
-	return userinfo.ReplaceAllString(query.ReplaceAllString(text, "$1"), "://")
+	text = query.ReplaceAllStringFunc(text, func(url string) string {
+		if inBucket.MatchString(url) && !signed.MatchString(url) {
+			return url
+		}
+		return url[:strings.IndexByte(url, '?')]
+	})
+	return userinfo.ReplaceAllString(text, "://")
 }
 
 // Cause strips the operation and path from a system error, for a message that names the file itself.

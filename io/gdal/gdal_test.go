@@ -13,7 +13,7 @@ import (
 
 // Each set of a batch records the version, while goroutines change threads.
 func TestTheVersionIsGDALsForEveryCaller(t *testing.T) {
-	want := strings.TrimSpace(string(testkit.Must(exec.Command("gdal-config", "--version").Output())))
+	want := strings.TrimSpace(string(testkit.Must(exec.Command("pkg-config", "--modversion", "gdal").Output())))
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(4))
 	var callers sync.WaitGroup
 	for range 16 {

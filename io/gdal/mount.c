@@ -65,6 +65,7 @@ static size_t readObject(void *cursor, void *into, size_t size, size_t count) {
 static int objectEnded(void *cursor) { return ((Cursor *)cursor)->ended; }
 
 static int closeObject(void *cursor) {
+	if (!cursor) return 0; // GDAL 3.12 and later close a second time, with NULL
 	bucketClose(((Cursor *)cursor)->file);
 	VSIFree(cursor);
 	return 0;

@@ -27,7 +27,8 @@ static vsi_l_offset tellMember(void *file) { return VSIFTellL(file); }
 static int seekMember(void *file, vsi_l_offset offset, int whence) { return VSIFSeekL(file, offset, whence); }
 static size_t readMember(void *file, void *into, size_t size, size_t count) { return VSIFReadL(into, size, count, file); }
 static int memberEnded(void *file) { return VSIFEofL(file); }
-static int closeMember(void *file) { return VSIFCloseL(file); }
+// GDAL 3.12 and later close a second time, with NULL.
+static int closeMember(void *file) { return file ? VSIFCloseL(file) : 0; }
 
 void mountTars(const char *prefix) {
 	VSIFilesystemPluginCallbacksStruct *calls = VSIAllocFilesystemPluginCallbacksStruct();

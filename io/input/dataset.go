@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"image"
+	"io/fs"
 	"slices"
 
 	"tilerun/internal/raster"
@@ -41,6 +42,9 @@ func openDataset(ctx context.Context, place store.Place, options gdal.Options) (
 }
 
 func unanswered(err error) error {
+	if _, named := errors.AsType[*fs.PathError](err); !named { // which would begin "read NAME"
+		err = fmt.Errorf("read it: %w", err)
+	}
 	return fmt.Errorf("cannot %w; check the credentials and the network", err)
 }
 

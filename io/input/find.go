@@ -211,7 +211,7 @@ func (f *Found) addMembers(ctx context.Context, root store.Place, members []stri
 		case unchosen:
 			f.unchosen = append(f.unchosen, cmp.Or(memberName(full), member))
 		case wanted:
-			stem := path.Join(mirrored, path.Dir(member), withoutExtension(path.Base(member)))
+			stem := path.Join(".", mirrored, path.Dir(member), withoutExtension(path.Base(member)))
 			if err := f.add(ctx, full, stem); err != nil {
 				return err
 			}

@@ -27,11 +27,17 @@ func list(ctx context.Context, root store.Place) ([]string, error) {
 		return walk(ctx, root, ".", nil)
 	}
 	listed, err := root.List(ctx)
+	if root.IsBucket() {
+		return visibleKeys(listed), err
+	}
 	return visible(listed), err
 }
 
-// visible drops the hidden files from a listing, and puts each Zarr store in the place of its files.
-func visible(listed []string) (members []string) {
+// visible is visibleKeys for an archive, whose names may lead out of it.
+func visible(listed []string) []string { return visibleKeys(slices.DeleteFunc(listed, gdal.LeadsOut)) }
+
+// visibleKeys drops the hidden files from a listing, and puts each Zarr store in the place of its files.
+func visibleKeys(listed []string) (members []string) {
 	stores := map[string]bool{}
 	for _, name := range listed {
 		if isZarrKey(path.Base(name)) {
@@ -41,8 +47,9 @@ func visible(listed []string) (members []string) {
 	if stores["."] {
 		return []string{"."}
 	}
-	for _, name := range slices.DeleteFunc(listed, gdal.LeadsOut) {
-		for folder := path.Dir(name); folder != "."; folder = path.Dir(folder) {
+	for _, name := range listed {
+		// A key may have two slashes in a row, and so its name here may start with one.
+		for folder := path.Dir(name); folder != "." && folder != "/"; folder = path.Dir(folder) {
 			if stores[folder] {
 				name = folder
 			}

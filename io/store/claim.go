@@ -11,7 +11,7 @@ import (
 	"tilerun/internal/message"
 )
 
-// File is something to publish. Write is called once.
+// File is something to publish. Write is called again if a store makes an upload start afresh.
 type File struct {
 	Place Place
 	Write func(io.Writer) error

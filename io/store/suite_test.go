@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"cmp"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"maps"
@@ -56,6 +57,8 @@ func inZip(t *testing.T) string {
 func onTheWeb(t *testing.T) string {
 	server := httptest.NewServer(http.FileServer(http.Dir(onDisk(t))))
 	t.Cleanup(server.Close)
+	t.Setenv("GDAL_HTTP_PROXY", "")
+	t.Setenv("no_proxy", "127.0.0.1")
 	return server.URL
 }
 
@@ -71,6 +74,26 @@ func inBucket(scheme string) func(*testing.T) string {
 			server.Put("out/x/"+name, data)
 		}
 		return scheme + "://out/x"
+	}
+}
+
+// onServer fills a new folder in a real store's bucket.
+func onServer(bucket string) func(*testing.T) string {
+	return func(t *testing.T) string {
+		s := New(t.Context(), t.TempDir())
+		defer s.Close()
+		folder := s.At(fmt.Sprint(bucket, "/", rand.Uint64()))
+		for name, data := range files {
+			testkit.Check(folder.Join(name).Holding(data).Publish(t.Context(), false))
+		}
+		return folder.Name()
+	}
+}
+
+// make test-stores starts real servers, and names a bucket of each.
+func init() {
+	for _, bucket := range strings.Fields(os.Getenv("TILERUN_TEST_BUCKETS")) {
+		backends["real "+bucket[:2]] = onServer(bucket)
 	}
 }
 
@@ -208,6 +231,48 @@ func TestASetAppearsWholeOrNotAtAll(t *testing.T) {
 		dir.Forget()
 		if _, err := dir.Stat(ctx); !errors.Is(err, fs.ErrNotExist) {
 			t.Errorf("the emptied folder gave %v", err)
+		}
+	})
+}
+
+func TestAwkwardNamesAreKept(t *testing.T) {
+	onEach(t, true, func(t *testing.T, folder Place) {
+		names := []string{" a#b", "c%41+d", "e?f=g&h", "i<j>'k\""}
+		if !strings.HasPrefix(folder.Name(), "az") { // which forbids control characters
+			names = append(names, "l\x01m")
+		}
+		ctx, dir := t.Context(), folder.Join("names")
+		for _, name := range names {
+			testkit.Check(dir.Join(name).Holding([]byte(name)).Publish(ctx, false))
+			if got := testkit.Must(dir.Join(name).ReadAll(ctx)); string(got) != name {
+				t.Errorf("%q holds %q", name, got)
+			}
+		}
+		dir.Forget()
+		if got, err := dir.List(ctx); !slices.Equal(got, names) {
+			t.Errorf("the folder has %q, %v", got, err)
+		}
+	})
+}
+
+// A disk's lock keeps the second job out. In a bucket, the store must refuse the one that finishes last.
+func TestOfTwoLargeUploadsOneWins(t *testing.T) {
+	onEach(t, true, func(t *testing.T, folder Place) {
+		if !folder.IsBucket() {
+			return
+		}
+		for _, store := range []string{"S3", "GS", "AZ"} {
+			t.Setenv("VSI"+store+"_CHUNK_SIZE", "1") // which is less than S3 takes
+		}
+		ctx, file, data := t.Context(), folder.Join("large"), noise(6<<20)
+		other := New(ctx, t.TempDir())
+		defer other.Close()
+		err := File{Place: file, Write: func(w io.Writer) error {
+			testkit.Must(w.Write(data[1:]))
+			return other.At(file.Name()).Holding(data).Publish(ctx, false)
+		}}.Publish(ctx, false)
+		if got := testkit.Must(file.ReadAll(ctx)); !errors.Is(err, ErrTaken) || !bytes.Equal(got, data) {
+			t.Errorf("the slower job gave %v, and %d bytes are there", err, len(got))
 		}
 	})
 }

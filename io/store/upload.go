@@ -74,7 +74,10 @@ func (u *upload) makeWay(ctx context.Context, check Check) (err error) {
 		defer cancel()
 		err = cmp.Or(unwritable(u.notice(), u.remove(ctx, u.notice())), err)
 	}()
-	_, err = u.Put(ctx, bucket.Upload{Name: u.notice().path, Write: u.notice().Holding(nil).Write, Replace: true})
+	_, err = u.Put(ctx, bucket.Upload{Name: u.notice().path, Write: u.notice().Holding(nil).Write})
+	if errors.Is(err, fs.ErrExist) { // another job's notice came and went; one that stays passes for ours
+		err = ErrTaken
+	}
 	if err != nil {
 		return unwritable(u.notice(), err)
 	}

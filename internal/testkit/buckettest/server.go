@@ -38,6 +38,7 @@ type Server struct {
 	objects  map[string]object
 	parts    map[string][]byte
 	uploads  map[string]bool
+	sessions map[string]*session
 	serial   int
 	pageKeys int
 }
@@ -46,6 +47,7 @@ type object struct {
 	data     []byte
 	etag     string
 	modified time.Time
+	zipped   bool
 }
 
 // New starts a server whose listings have so many keys in a page.
@@ -53,12 +55,14 @@ func New(pageKeys int) *Server {
 	s := &Server{
 		pageKeys: pageKeys,
 		objects:  map[string]object{}, parts: map[string][]byte{}, uploads: map[string]bool{},
+		sessions: map[string]*session{},
 	}
 	s.Server = httptest.NewServer(s)
 	return s
 }
 
 // Env points every endpoint at the server, and makes every key a dummy, so that nothing asks a metadata service.
+// It also forbids the client any other machine, and lets it send parts of any size.
 func (s *Server) Env() []string {
 	return []string{
 		"AWS_S3_ENDPOINT=" + strings.TrimPrefix(s.URL, "http://"), "AWS_HTTPS=NO", "AWS_VIRTUAL_HOSTING=FALSE",
@@ -67,6 +71,7 @@ func (s *Server) Env() []string {
 		"AZURE_STORAGE_CONNECTION_STRING=DefaultEndpointsProtocol=http;AccountName=dummy;AccountKey=U0VDUkVU;" +
 			"BlobEndpoint=" + s.URL,
 		"AZURE_NO_SIGN_REQUEST=YES", "CPL_AZURE_VM_API_ROOT_URL=" + s.URL, "GDAL_HTTPS_PROXY=" + s.URL,
+		"GDAL_HTTP_PROXY=", "no_proxy=127.0.0.1", "TILERUN_LOOPBACK_ONLY=YES", "TILERUN_TINY_PARTS=YES",
 	}
 }
 
@@ -91,6 +96,13 @@ func (s *Server) Put(name string, data []byte) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.store(name, data)
+}
+
+// PutZipped stores an object that is compressed, with a Content-Encoding of gzip.
+func (s *Server) PutZipped(name string, compressed []byte) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.objects[name] = object{compressed, `"zipped"`, time.Now().UTC(), true}
 }
 
 // Objects returns those under a prefix, by the rest of their names.

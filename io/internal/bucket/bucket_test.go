@@ -97,7 +97,7 @@ func TestAJobsMemoryAgreesWithTheStore(t *testing.T) {
 func TestAnotherS3AgreesWithOurs(t *testing.T) {
 	backend := s3mem.New()
 	testkit.Check(backend.CreateBucket("own"))
-	serve(t, gofakes3.New(backend).Server().ServeHTTP, "VSIS3_CHUNK_SIZE=1")
+	serve(t, gofakes3.New(backend).Server().ServeHTTP, "VSIS3_CHUNK_SIZE=1", "TILERUN_TINY_PARTS=YES")
 	ctx, session := t.Context(), newSession(t)
 	testkit.Check(session.CheckWrite("/vsis3/own/a"))
 	for _, size := range []int{0, 1, 1 << 20, 5<<19 + 1} {
@@ -203,7 +203,7 @@ func TestAnObjectThatChangesWhileItIsReadFails(t *testing.T) {
 }
 
 func TestAFailedUploadLeavesNothing(t *testing.T) {
-	s := newServer(t, 1000, "VSIS3_CHUNK_SIZE=0.01", "VSIGS_CHUNK_SIZE=0.01", "VSIAZ_CHUNK_SIZE=0.01")
+	s := newServer(t, 1000, tinyParts...)
 	own := errors.New("own")
 	for _, prefix := range Prefixes {
 		u := Upload{Name: prefix + "out/a", Write: func(w io.Writer) error {
@@ -285,15 +285,15 @@ func TestCertificatesAndProxiesFollowGDALsOptions(t *testing.T) {
 	for setting, trusted := range map[string]bool{
 		"GDAL_HTTP_UNSAFESSL=NO": false, "GDAL_HTTP_UNSAFESSL=YES": true, "GDAL_CURL_CA_BUNDLE=" + bundle: true,
 	} {
-		serve(t, listing, "AWS_S3_ENDPOINT="+secure.URL, "GDAL_HTTPS_PROXY=", setting)
+		serve(t, listing, "AWS_S3_ENDPOINT="+secure.URL, setting)
 		if _, err := newSession(t).List(t.Context(), "/vsis3/in", true); (err == nil) != trusted {
 			t.Errorf("%s gave %v", setting, err)
 		}
 	}
-	serve(t, listing, "AWS_S3_ENDPOINT=localhost", "AWS_VIRTUAL_HOSTING=YES",
+	serve(t, listing, "AWS_S3_ENDPOINT=localhost",
 		"GDAL_HTTP_PROXY=$URL", "GDAL_HTTP_PROXYUSERPWD=a:b")
 	testkit.Must(newSession(t).List(t.Context(), "/vsis3/in", true))
-	if asked != "http://in.localhost/?max-keys=1000 Basic YTpi" {
+	if asked != "http://localhost/in/?encoding-type=url&max-keys=1000 Basic YTpi" {
 		t.Errorf("the proxy was asked for %q", asked)
 	}
 }

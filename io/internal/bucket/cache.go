@@ -18,15 +18,16 @@ const (
 
 // cache keeps blocks of objects in a scratch file, where they take none of the process's memory.
 type cache struct {
-	mu      sync.Mutex
-	files   map[string]*scratch.File // by folder: a job may learn of its own only after its first reads
-	file    *scratch.File            // for new blocks
-	slots   []*block
-	blocks  map[blockID]*block
-	sources map[version]*source
-	ahead   int
-	clock   int
-	fetches sync.WaitGroup
+	mu       sync.Mutex
+	files    map[string]*scratch.File // by folder: a job may learn of its own only after its first reads
+	file     *scratch.File            // for new blocks
+	slots    []*block
+	blocks   map[blockID]*block
+	sources  map[version]*source
+	unzipped []*source // that have a file of their own, oldest first
+	ahead    int
+	clock    int
+	fetches  sync.WaitGroup
 }
 
 type blockID struct {

@@ -3,6 +3,8 @@ package bucket
 import (
 	"cmp"
 	"context"
+	"crypto/md5"
+	"encoding/base64"
 	"encoding/xml"
 	"errors"
 	"io"
@@ -30,6 +32,10 @@ type client struct {
 	dialect
 	// unconditional is set once the store has shown that it has no conditional writes.
 	unconditional atomic.Bool
+	// checksummed is set once the store has demanded a checksum of what is written, as Object Lock does.
+	checksummed atomic.Bool
+	// token is nil unless the login is one that can be renewed.
+	token *bearer
 }
 
 // dialect is what differs between stores.
@@ -41,12 +47,16 @@ type dialect struct {
 	follow func(*Error) bool
 
 	listing  url.Values  // is added to the query of a listing
+	listPath string      // follows the address in a listing's URL
 	pageSize string      // is that query's word for the number of keys
 	whole    http.Header // is added to an upload in one piece
 	ifAbsent http.Header // is added to a write that must not replace an object
-	never    http.Header // is a condition that no object meets
-	partSize int64
-	inParts  func(context.Context, object) (assembly, error)
+	// unzips says that the store serves an object with a Content-Encoding of gzip as what that holds.
+	unzips bool
+
+	partSize    int64
+	partsAtOnce int
+	inParts     func(ctx context.Context, o object, replace bool) (assembly, error)
 }
 
 var clients = struct {
@@ -130,6 +140,8 @@ type request struct {
 	query  url.Values
 	header http.Header
 	body   *io.SectionReader
+	// session is a URL that the store has given out, in place of the object's. It is a login in itself.
+	session string
 }
 
 // send makes a request, and gives a successful answer to use, which may be nil.
@@ -137,14 +149,29 @@ type request struct {
 func (o object) send(ctx context.Context, r request, use func(*http.Response) error) error {
 	return Retry(ctx, o.name(), func() (bool, error) {
 		err := o.attempt(ctx, r, use)
-		if o.follow != nil && o.follow(asError(err)) {
+		if o.adapt(r, err) {
 			err = o.attempt(ctx, r, use)
 		}
 		if err != nil && ctx.Err() != nil {
 			return false, ctx.Err()
 		}
+		if r.query.Has("uploadId") && coded(err, conflict) {
+			return false, err // the upload is dead, and Put must start another
+		}
 		return asError(err).Passing(), err
 	})
+}
+
+// adapt reports whether a refusal has shown how to make a request so that it may succeed at once.
+func (c *client) adapt(r request, err error) bool {
+	switch {
+	case answered(err, http.StatusUnauthorized):
+		return c.token != nil // which attempt has dropped
+	case r.method == http.MethodPut && coded(err, "InvalidRequest", "MissingContentMD5"):
+		c.checksummed.Store(true)
+		return true
+	}
+	return c.follow != nil && c.follow(asError(err))
 }
 
 func (o object) attempt(ctx context.Context, r request, use func(*http.Response) error) error {
@@ -157,7 +184,11 @@ func (o object) attempt(ctx context.Context, r request, use func(*http.Response)
 		return broken(err)
 	}
 	defer func() { _ = response.Body.Close() }()
-	if response.StatusCode/100 != 2 {
+	if response.StatusCode == http.StatusUnauthorized && o.token != nil {
+		o.token.drop(signed)
+	}
+	wantsMore := r.session != "" && response.StatusCode == http.StatusPermanentRedirect
+	if response.StatusCode/100 != 2 && !wantsMore {
 		return refusal(response)
 	}
 	if use == nil {
@@ -168,14 +199,14 @@ func (o object) attempt(ctx context.Context, r request, use func(*http.Response)
 }
 
 func (o object) prepare(ctx context.Context, r request) (*http.Request, error) {
-	address := o.address()
-	if o.key != "" || o.listing == nil { // Azure's listings have no final slash
-		address += "/" + httpbinding.EscapePath(o.key, false)
+	address := o.address() + o.listPath
+	if o.key != "" {
+		address = o.address() + "/" + httpbinding.EscapePath(o.key, false)
 	}
 	if len(r.query) > 0 {
 		address += "?" + encode(r.query)
 	}
-	out, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), address, nil)
+	out, err := http.NewRequestWithContext(ctx, cmp.Or(r.method, http.MethodGet), cmp.Or(r.session, address), nil)
 	if err != nil {
 		return nil, err
 	}
@@ -185,6 +216,16 @@ func (o object) prepare(ctx context.Context, r request) (*http.Request, error) {
 	maps.Copy(out.Header, r.header)
 	if r.body != nil && r.body.Size() > 0 {
 		out.Body, out.ContentLength = io.NopCloser(io.NewSectionReader(r.body, 0, r.body.Size())), r.body.Size()
+	}
+	if r.session != "" {
+		return out, nil
+	}
+	if r.method == http.MethodPut && o.checksummed.Load() && out.Header.Get("Content-Md5") == "" {
+		sum := md5.New()
+		if _, err := io.Copy(sum, io.NewSectionReader(r.body, 0, r.body.Size())); err != nil {
+			return nil, err
+		}
+		out.Header.Set("Content-Md5", base64.StdEncoding.EncodeToString(sum.Sum(nil)))
 	}
 	return out, o.sign(out)
 }

@@ -7,6 +7,8 @@
 // Objects go by GDAL's names, such as /vsis3/bucket/key, and logins by GDAL's
 // settings. Package gdal mounts this client in place of GDAL's, so there is one login.
 //
+// It is the project's own because gocloud.dev/blob adds 65 MB to the program, and takes none of GDAL's settings.
+//
 // The three stores speak nearly the same XML protocol. s3.go, google.go and
 // azure.go hold what differs.
 package bucket

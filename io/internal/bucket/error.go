@@ -69,6 +69,9 @@ func noLogin(err error) *Error {
 
 var errChanged = &Error{cause: errors.New("the object was replaced or removed while it was being read"), final: true}
 
+// conflict is S3's code for a conditional write that met another request for the same object.
+const conflict = "ConditionalRequestConflict"
+
 // Passing reports whether another attempt could go better.
 func (e *Error) Passing() bool {
 	switch e.Status {
@@ -79,7 +82,7 @@ func (e *Error) Passing() bool {
 	case http.StatusNotImplemented:
 		return false
 	}
-	return e.Status >= 500 || e.Code == "RequestTimeout" || e.Code == "ConditionalRequestConflict"
+	return e.Status >= 500 || e.Code == "RequestTimeout" || e.Code == conflict
 }
 
 // asError returns the *Error within err, or else one that has no status or code, and is not worth a retry.

@@ -39,10 +39,11 @@ func newEntry(key string, size int64, modified, etag string) Entry {
 
 // page is one answer to a listing, from S3 and Google or from Azure.
 type page struct {
-	XMLName     xml.Name
-	IsTruncated bool
-	NextMarker  string
-	Contents    []struct {
+	XMLName      xml.Name
+	IsTruncated  bool
+	NextMarker   string
+	EncodingType string
+	Contents     []struct {
 		Key, LastModified, ETag string
 		Size                    int64
 	}
@@ -57,9 +58,17 @@ type page struct {
 	BlobFolders []string `xml:"Blobs>BlobPrefix>Name"`
 }
 
+// plain undoes the encoding of a key, which is asked for since XML cannot hold control characters.
+func (p page) plain(key string) string {
+	if decoded, err := url.QueryUnescape(key); err == nil && p.EncodingType == "url" {
+		return decoded
+	}
+	return key
+}
+
 func (p page) entries() (all []Entry) {
 	for _, o := range p.Contents {
-		all = append(all, newEntry(o.Key, o.Size, o.LastModified, o.ETag))
+		all = append(all, newEntry(p.plain(o.Key), o.Size, o.LastModified, o.ETag))
 	}
 	for _, b := range p.Blobs {
 		if b.Type == "directory" {
@@ -68,7 +77,7 @@ func (p page) entries() (all []Entry) {
 		all = append(all, newEntry(b.Name, b.Size, b.Modified, b.ETag))
 	}
 	for _, key := range slices.Concat(p.Folders, p.BlobFolders) {
-		all = append(all, Entry{Key: key})
+		all = append(all, Entry{Key: p.plain(key)})
 	}
 	return sorted(all)
 }
@@ -106,7 +115,7 @@ func (o object) list(ctx context.Context, deep bool, pages int) (entries []Entry
 			return nil, false, err
 		}
 		entries = append(entries, p.entries()...)
-		next := p.NextMarker
+		next := p.plain(p.NextMarker)
 		if p.IsTruncated && len(entries) > 0 {
 			next = cmp.Or(next, entries[len(entries)-1].Key)
 		}
@@ -123,6 +132,9 @@ func (o object) list(ctx context.Context, deep bool, pages int) (entries []Entry
 func (o object) head(ctx context.Context) (e Entry, err error) {
 	err = o.send(ctx, request{method: http.MethodHead}, func(r *http.Response) error {
 		e = newEntry(o.key, r.ContentLength, r.Header.Get("Last-Modified"), r.Header.Get("ETag"))
+		if r.Header.Get("X-Ms-Resource-Type") == "directory" {
+			e.Key += "/"
+		}
 		return nil
 	})
 	return e, err

@@ -116,7 +116,7 @@ func (s *Session) List(ctx context.Context, folder string, recursive bool) (name
 		return nil, err
 	}
 	if o.key != "" {
-		o.key = strings.TrimSuffix(o.key, "/") + "/"
+		o.key = strings.TrimRight(o.key, "/") + "/"
 	}
 	r := shallow
 	if recursive {
@@ -141,7 +141,7 @@ func (s *Session) List(ctx context.Context, folder string, recursive bool) (name
 
 // Known reports whether Stat would need no request.
 func (s *Session) Known(name string) bool {
-	o, err := locate(strings.TrimSuffix(name, "/"))
+	o, err := locate(strings.TrimRight(name, "/"))
 	_, known := s.recall(o.name(), exact)
 	return err == nil && known
 }
@@ -157,7 +157,7 @@ func Stem(name string) string {
 
 // Stat describes an object or a folder.
 func (s *Session) Stat(ctx context.Context, name string) (Entry, error) {
-	o, err := locate(strings.TrimSuffix(name, "/"))
+	o, err := locate(strings.TrimRight(name, "/"))
 	if err != nil {
 		return Entry{}, err
 	}

@@ -23,8 +23,13 @@ func (s settings) transport() (*http.Transport, error) {
 	}
 	dialer := net.Dialer{Timeout: s.seconds("GDAL_HTTP_CONNECTTIMEOUT", 30)}
 	patience := s.seconds("GDAL_HTTP_LOW_SPEED_TIME", 60)
+	proxy := s.proxy()
+	// Tests set this. Every request, a vendor's library's too, asks for its proxy before it looks up or dials a host.
+	if s.flag("TILERUN_LOOPBACK_ONLY", false) {
+		proxy = loopbackOnly(proxy)
+	}
 	return &http.Transport{
-		Proxy:               s.proxy(),
+		Proxy:               proxy,
 		TLSClientConfig:     security,
 		DisableCompression:  true,
 		MaxIdleConnsPerHost: 128,
@@ -37,6 +42,35 @@ func (s settings) transport() (*http.Transport, error) {
 			return impatient{conn, patience}, nil
 		},
 	}, nil
+}
+
+// loopbackOnly fails a request for another machine, and keeps any other from going through a proxy elsewhere.
+func loopbackOnly(proxy func(*http.Request) (*url.URL, error)) func(*http.Request) (*url.URL, error) {
+	return func(r *http.Request) (*url.URL, error) {
+		through, err := proxy(r)
+		for _, u := range []*url.URL{r.URL, cmp.Or(through, r.URL)} {
+			if host := u.Hostname(); host != "localhost" && !net.ParseIP(host).IsLoopback() {
+				return nil, fmt.Errorf("%s is not this machine, and TILERUN_LOOPBACK_ONLY is set", host)
+			}
+		}
+		return through, err
+	}
+}
+
+// moved is a transport for a library that has a service's address built in. It lets the user's setting change that.
+type moved struct {
+	http.RoundTripper
+	to func(*url.URL) string
+}
+
+func (m moved) RoundTrip(r *http.Request) (*http.Response, error) {
+	address, err := url.Parse(m.to(r.URL))
+	if err != nil {
+		return nil, err
+	}
+	r = r.Clone(r.Context())
+	r.URL, r.Host = address, ""
+	return m.RoundTripper.RoundTrip(r)
 }
 
 // impatient fails when nothing has moved either way for a while.

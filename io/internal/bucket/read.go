@@ -21,8 +21,9 @@ type version struct {
 type source struct {
 	object
 	version
-	served  atomic.Pointer[string] // the ETag of the first answer; some stores' listings give another
-	readers atomic.Int32           // the files that have it open
+	served   atomic.Pointer[string] // the ETag of the first answer; some stores' listings give another
+	unzipped unzipped
+	readers  atomic.Int32 // the files that have it open
 }
 
 // head is the length of block 0. It is short unless it is the whole object, since many readers want only a header.
@@ -42,7 +43,11 @@ func (s *source) start(block int64) int64 {
 // get lends a range to use, again if its connection breaks.
 func (s *source) get(ctx context.Context, from, to int64, use func(io.Reader) error) error {
 	span := fmt.Sprintf("%d-%d", from, to-1)
-	err := s.send(ctx, request{header: http.Header{"Range": {"bytes=" + span}}}, func(r *http.Response) error {
+	header := merged(s.asStored(), http.Header{"Range": {"bytes=" + span}})
+	err := s.send(ctx, request{header: header}, func(r *http.Response) error {
+		if s.isZipped(r) {
+			return errZipped
+		}
 		etag := r.Header.Get("ETag")
 		s.served.CompareAndSwap(nil, &etag)
 		whole := r.StatusCode == http.StatusOK && to-from == s.size &&
@@ -84,8 +89,8 @@ func (s *Session) ReadAll(ctx context.Context, name string) (data []byte, err er
 	if err != nil || entry.Size == 0 {
 		return nil, err
 	}
-	err = o.send(ctx, request{}, func(r *http.Response) (err error) {
-		data, err = io.ReadAll(r.Body)
+	err = o.getWhole(ctx, func(body io.Reader) (err error) {
+		data, err = io.ReadAll(body)
 		return err
 	})
 	if absent(err) {
@@ -98,22 +103,38 @@ func (s *Session) ReadAll(ctx context.Context, name string) (data []byte, err er
 type File struct {
 	session *Session
 	source  *source
+	whole   *io.SectionReader // nil unless the object had to be unzipped
 }
 
-// Open needs no request if the object has been looked up.
+// Open needs no request if the object has been looked up, except where only the object itself can tell its size.
 func (s *Session) Open(ctx context.Context, name string) (*File, error) {
 	o, entry, err := s.statObject(ctx, name)
 	if err != nil {
 		return nil, err
 	}
-	return &File{s, s.cache.open(o, entry)}, nil
+	f := &File{session: s, source: s.cache.open(o, entry)}
+	if o.unzips && entry.Size > 0 {
+		if f.whole, err = f.unzip(); err != nil {
+			f.Close()
+			return nil, err
+		}
+	}
+	return f, nil
 }
 
 // Size is the object's length.
-func (f *File) Size() int64 { return f.source.size }
+func (f *File) Size() int64 {
+	if f.whole != nil {
+		return f.whole.Size()
+	}
+	return f.source.size
+}
 
 // ReadAt implements io.ReaderAt.
 func (f *File) ReadAt(b []byte, at int64) (n int, err error) {
+	if f.whole != nil {
+		return f.whole.ReadAt(b, at)
+	}
 	for n < len(b) && err == nil {
 		if at+int64(n) >= f.Size() {
 			return n, io.EOF

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"net/http"
+	"net/url"
 	"strings"
 	"sync/atomic"
 	"time"
@@ -14,6 +15,7 @@ import (
 	awshttp "github.com/aws/aws-sdk-go-v2/aws/transport/http"
 	"github.com/aws/aws-sdk-go-v2/config"
 	"github.com/aws/aws-sdk-go-v2/credentials"
+	"github.com/aws/aws-sdk-go-v2/credentials/endpointcreds"
 	"github.com/aws/aws-sdk-go-v2/credentials/stscreds"
 	"github.com/aws/aws-sdk-go-v2/feature/ec2/imds"
 	"github.com/aws/aws-sdk-go-v2/service/sts"
@@ -30,35 +32,63 @@ type s3 struct {
 
 func amazon(c *client, bucket string) (dialect, error) {
 	s := c.settings
-	b := &s3{
-		bucket: bucket, payer: s.get("AWS_REQUEST_PAYER"),
-		virtual: s.flag("AWS_VIRTUAL_HOSTING", !strings.Contains(bucket, ".")),
-	}
-	b.scheme, b.host, _ = strings.Cut(withScheme(s.scheme("AWS_HTTPS"), s.get("AWS_S3_ENDPOINT")), "://")
 	login, err := amazonLogin(c)
-	b.login = login.Credentials
+	b := &s3{bucket: bucket, payer: s.get("AWS_REQUEST_PAYER"), login: login.Credentials}
+	endpoint, virtual := s.get("AWS_S3_ENDPOINT"), !strings.Contains(bucket, ".")
+	if endpoint == "" {
+		// Amazon's tools put the bucket in the path of an endpoint that is configured for them.
+		endpoint = amazonEndpoint(s, login)
+		virtual = virtual && endpoint == ""
+	}
+	b.virtual = s.flag("AWS_VIRTUAL_HOSTING", virtual)
+	b.scheme, b.host, _ = strings.Cut(withScheme(s.scheme("AWS_HTTPS"), endpoint), "://")
 	b.region.Store(cmp.Or(s.get("AWS_DEFAULT_REGION", "AWS_REGION"), login.Region, defaultRegion))
 	return dialect{
 		address: b.address, sign: b.sign, follow: b.follow,
-		pageSize: "max-keys", partSize: s.partSize("VSIS3_CHUNK_SIZE"), inParts: beginMultipart(true),
-		ifAbsent: http.Header{"If-None-Match": {"*"}}, never: http.Header{"If-Match": {`"0"`}},
+		listing: url.Values{"encoding-type": {"url"}}, listPath: "/", pageSize: "max-keys",
+		ifAbsent: http.Header{"If-None-Match": {"*"}},
+		partSize: s.partSize("VSIS3_CHUNK_SIZE", 5<<20), partsAtOnce: partsAtOnce, inParts: beginMultipart,
 	}, err
+}
+
+// amazonEndpoint is the address that Amazon's own tools would use instead of Amazon, if there is one.
+func amazonEndpoint(s settings, login aws.Config) string {
+	var profile config.SharedConfig
+	for _, source := range login.ConfigSources {
+		if shared, ok := source.(config.SharedConfig); ok {
+			profile = shared
+		}
+	}
+	if s.flag("AWS_IGNORE_CONFIGURED_ENDPOINT_URLS", aws.ToBool(profile.IgnoreConfiguredEndpoints)) {
+		return ""
+	}
+	forS3, _, _ := profile.GetServiceBaseEndpoint(context.Background(), "S3") // it never fails
+	return cmp.Or(s.get("AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL"), forS3, profile.BaseEndpoint)
 }
 
 const defaultRegion = "us-east-1"
 
 var signer = v4.NewSigner(func(o *v4.SignerOptions) { o.DisableURIPathEscaping = true })
 
-// amazonLogin leaves all but plain keys to Amazon's library: profiles, SSO, roles, containers and EC2.
+// amazonLogin puts GDAL's settings before Amazon's own. Its Credentials are nil for public data.
 func amazonLogin(c *client) (aws.Config, error) {
 	s := c.settings
-	if s.flag("AWS_NO_SIGN_REQUEST", false) {
-		return aws.Config{}, nil
+	var keys aws.CredentialsProvider
+	if !s.flag("AWS_NO_SIGN_REQUEST", false) {
+		secret := s.get("AWS_SECRET_ACCESS_KEY")
+		if secret == "" {
+			return amazonConfig(c)
+		}
+		keys = credentials.NewStaticCredentialsProvider(s.get("AWS_ACCESS_KEY_ID"), secret, s.get("AWS_SESSION_TOKEN"))
 	}
-	if secret := s.get("AWS_SECRET_ACCESS_KEY"); secret != "" {
-		return aws.Config{Credentials: credentials.NewStaticCredentialsProvider(
-			s.get("AWS_ACCESS_KEY_ID"), secret, s.get("AWS_SESSION_TOKEN"))}, nil
-	}
+	login, _ := amazonConfig(c) // here a profile can only add a region or an endpoint, so a broken one is no failure
+	login.Credentials = keys
+	return login, nil
+}
+
+// amazonConfig is what Amazon's library finds: profiles, SSO, roles, containers and EC2. It makes no request.
+func amazonConfig(c *client) (aws.Config, error) {
+	s := c.settings
 	connections := awshttp.NewBuildableClient().WithTransportOptions(func(t *http.Transport) {
 		ours := c.http.Transport.(*http.Transport)
 		t.Proxy, t.TLSClientConfig = ours.Proxy, ours.TLSClientConfig.Clone()
@@ -66,6 +96,7 @@ func amazonLogin(c *client) (aws.Config, error) {
 	return config.LoadDefaultConfig(context.Background(), func(o *config.LoadOptions) error {
 		o.Logger, o.HTTPClient, o.DefaultRegion = logging.Nop{}, connections, defaultRegion
 		o.CredentialsCacheOptions = func(o *aws.CredentialsCacheOptions) { o.ExpiryWindow = 2 * time.Minute }
+		o.EndpointCredentialOptions = func(o *endpointcreds.Options) { o.HTTPClient = connections }
 		o.SharedConfigProfile = s.get("AWS_DEFAULT_PROFILE", "AWS_PROFILE")
 		if name := s.get("CPL_AWS_CREDENTIALS_FILE"); name != "" {
 			o.SharedCredentialsFiles = []string{name}

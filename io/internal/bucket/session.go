@@ -39,6 +39,9 @@ func (s *Session) Close() {
 	for _, file := range s.cache.files {
 		file.Close()
 	}
+	for _, source := range s.cache.unzipped {
+		source.unzipped.file.Close()
+	}
 }
 
 // UseScratch names a folder for data on its way to or from a store, unless the session has one.

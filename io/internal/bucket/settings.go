@@ -72,9 +72,13 @@ func (s settings) scheme(key string) string {
 	return "http://"
 }
 
-// partSize reads an option that is in MiB.
-func (s settings) partSize(key string) int64 {
-	return max(1, int64(cmp.Or(s.number(key, 0), 16)*(1<<20)))
+// partSize reads an option that is in MiB, and raises it to the least that the store takes.
+// TILERUN_TINY_PARTS is for tests, whose stand-in for a store takes any.
+func (s settings) partSize(key string, least int64) int64 {
+	if s.flag("TILERUN_TINY_PARTS", false) {
+		least = 1
+	}
+	return max(least, int64(min(cmp.Or(s.number(key, 0), 16), 4000)*(1<<20)))
 }
 
 // iniFile reads the settings of a vendor's own tools. A file that is missing has none.

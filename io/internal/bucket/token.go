@@ -2,12 +2,11 @@ package bucket
 
 import (
 	"context"
-	"encoding/json"
-	"fmt"
 	"maps"
 	"net/http"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"golang.org/x/oauth2"
@@ -16,50 +15,42 @@ import (
 // unsigned is the login for public data.
 func unsigned(*http.Request) error { return nil }
 
-// tokenFunc fetches a fresh OAuth 2 token.
-type tokenFunc func() (*oauth2.Token, error)
+// bearer signs requests with a token. It fetches another shortly before that expires, or once a store has refused it.
+type bearer struct {
+	fetch fetcher
+	mu    sync.Mutex
+	token oauth2.Token
+}
 
-func (f tokenFunc) Token() (*oauth2.Token, error) { return f() }
+// A fetcher returns a token to follow the last one, which is empty at first. It must not answer from a cache.
+type fetcher func(ctx context.Context, last string) (*oauth2.Token, error)
 
-// bearer signs requests with a token, which it renews shortly before that expires.
-func bearer(source oauth2.TokenSource) func(*http.Request) error {
-	source = oauth2.ReuseTokenSourceWithExpiry(nil, source, 2*time.Minute)
-	return func(r *http.Request) error {
-		token, err := source.Token()
-		if err == nil {
-			token.SetAuthHeader(r)
+// useTokens makes tokens the client's login.
+func (c *client) useTokens(fetch fetcher) func(*http.Request) error {
+	c.token = &bearer{fetch: fetch}
+	return c.token.sign
+}
+
+func (b *bearer) sign(r *http.Request) error {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if time.Until(b.token.Expiry) < 2*time.Minute {
+		fresh, err := b.fetch(r.Context(), b.token.AccessToken)
+		if err != nil {
+			return err
 		}
-		return err
+		b.token = *fresh
 	}
+	b.token.SetAuthHeader(r)
+	return nil
 }
 
-// oauth is the context in which package oauth2 uses the client's connections.
-func (c *client) oauth() context.Context {
-	return context.WithValue(context.Background(), oauth2.HTTPClient, c.http)
-}
-
-// machineToken asks a cloud machine's metadata service.
-func (c *client) machineToken(address string, header http.Header) tokenFunc {
-	return func() (*oauth2.Token, error) {
-		r, err := http.NewRequest(http.MethodGet, address, nil)
-		if err != nil {
-			return nil, err
-		}
-		r.Header = header
-		response, err := c.http.Do(r)
-		if err != nil {
-			return nil, err
-		}
-		defer func() { _ = response.Body.Close() }()
-		var answer struct {
-			Token string      `json:"access_token"`
-			Life  json.Number `json:"expires_in"`
-		}
-		if json.NewDecoder(response.Body).Decode(&answer) != nil || answer.Token == "" {
-			return nil, fmt.Errorf("the machine's metadata service gave no token (%s)", response.Status)
-		}
-		life, _ := answer.Life.Int64() // without one, the token is used once
-		return &oauth2.Token{AccessToken: answer.Token, Expiry: time.Now().Add(time.Duration(life) * time.Second)}, nil
+// drop gives up the token of a request that was refused, unless another request has replaced it already.
+func (b *bearer) drop(refused *http.Request) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	if strings.HasSuffix(refused.Header.Get("Authorization"), " "+b.token.AccessToken) {
+		b.token.Expiry = time.Time{}
 	}
 }
 

@@ -16,7 +16,8 @@ import (
 
 // Upload is an object to write. It appears whole, or not at all.
 type Upload struct {
-	Name  string
+	Name string
+	// Write is called again if the upload has to start afresh.
 	Write func(io.Writer) error
 	// Replace allows an object of that name to be there. Otherwise one with other contents gives fs.ErrExist.
 	Replace bool
@@ -35,16 +36,27 @@ type Receipt struct {
 
 var seed = maphash.MakeSeed()
 
-// Put sends an object, in parts side by side if it is large. Those wait in scratch files, not in memory.
-func (s *Session) Put(ctx context.Context, u Upload) (Receipt, error) {
+// Put sends an object, in parts if it is large. Those wait in scratch files, not in memory.
+func (s *Session) Put(ctx context.Context, u Upload) (r Receipt, err error) {
 	o, err := locate(u.Name)
 	if err != nil {
 		return Receipt{}, err
 	}
 	defer s.Forget(o.name())
-	w := newPartWriter(ctx, o, s.scratchFolder())
+	err = Retry(ctx, o.name(), func() (again bool, err error) {
+		r, err = s.put(ctx, o, u)
+		return coded(err, conflict), err
+	})
+	return r, err
+}
+
+func (s *Session) put(ctx context.Context, o object, u Upload) (Receipt, error) {
+	w := newPartWriter(ctx, o, s.scratchFolder(), u.Replace)
 	defer w.close()
 	commit, err := w.finish(u.Write(w))
+	if answered(err, http.StatusPreconditionFailed) {
+		return Receipt{}, fs.ErrExist // Google says so at the start
+	}
 	if err == nil && u.Turn != nil {
 		err = u.Turn()
 	}
@@ -68,8 +80,7 @@ func (s *Session) Put(ctx context.Context, u Upload) (Receipt, error) {
 // ending is the request that makes an object appear.
 type ending struct {
 	request
-	etag        func(*http.Response) (string, error)
-	conditional bool
+	etag func(*http.Response) (string, error)
 }
 
 func etagHeader(r *http.Response) (string, error) { return r.Header.Get("ETag"), nil }
@@ -85,16 +96,18 @@ func (o object) commit(ctx context.Context, e ending, replace bool) (etag string
 			return err
 		})
 	}
-	if !replace && e.conditional && !o.unconditional.Load() {
+	if replace || e.session != "" { // a session was given its condition when it began
+		err = send(nil)
+		return etag, err
+	}
+	if !o.unconditional.Load() {
 		if err = send(o.ifAbsent); !answered(err, http.StatusNotImplemented) && !coded(err, "NotImplemented") {
 			return etag, err
 		}
 		o.unconditional.Store(true)
 	}
-	if !replace {
-		if _, err := o.head(ctx); !absent(err) {
-			return "", cmp.Or(err, fs.ErrExist)
-		}
+	if _, err := o.head(ctx); !absent(err) {
+		return "", cmp.Or(err, fs.ErrExist)
 	}
 	err = send(nil)
 	return etag, err
@@ -168,14 +181,15 @@ func (s *Session) CheckWrite(folder string) error {
 	return check.(func() error)()
 }
 
-// probe sends an object with a false checksum and a false condition, so that it cannot be stored.
-// A store checks the login first, so a complaint about either means that writing is allowed.
+// probe sends an object with a false checksum, so that it cannot be stored.
+// A store checks the login first, so a complaint about that means that writing is allowed.
+// It has the condition of a real write, which a bucket's policy may demand.
 func (s *Session) probe(o object) error {
-	header := merged(o.whole, o.never, http.Header{"Content-Md5": {"AAAAAAAAAAAAAAAAAAAAAA=="}})
+	header := merged(o.whole, o.ifAbsent, http.Header{"Content-Md5": {"AAAAAAAAAAAAAAAAAAAAAA=="}})
 	switch err := o.send(s.ctx, request{method: http.MethodPut, header: header, body: text("-")}, nil); {
 	case err == nil:
 		return s.Delete(s.ctx, o.name())
-	case absent(err), answered(err, http.StatusBadRequest, http.StatusPreconditionFailed, http.StatusNotImplemented):
+	case absent(err), taken(err), answered(err, http.StatusBadRequest, http.StatusNotImplemented):
 		return nil
 	default:
 		return err

@@ -28,7 +28,7 @@ var remote = regexp.MustCompile(`/vsi(s3|gs|az|adls|oss|swift|curl|webhdfs)`)
 // IsRemote reports whether name is reached over a network.
 func IsRemote(name string) bool { return remote.MatchString(GDAL(name)) }
 
-var bucket = regexp.MustCompile(`^/vsi(s3|gs|az)/[^?]+$`)
+var bucket = regexp.MustCompile(`(?s)^/vsi(s3|gs|az)/.`)
 
 // IsBucket reports whether name is in an object store that can be written to.
 func IsBucket(name string) bool { return bucket.MatchString(GDAL(name)) }
