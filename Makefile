@@ -4,7 +4,7 @@ PREFIX ?= $(if $(filter 0,$(shell id -u)),/usr/local,$(HOME)/.local)
 NEED := sh scripts/need.sh
 GOLANGCI := go run github.com/golangci/golangci-lint/v2/cmd/golangci-lint@v2.15.0
 
-.PHONY: build demo install dist test test-released sweep test-arm64 test-slurm bench figures race lint fuzz generate check-generated clean
+.PHONY: build demo install dist test test-released sweep test-arm64 test-slurm test-stores test-kubernetes test-gdal bench figures race lint fuzz generate check-generated clean
 
 build:
 	@$(NEED) build
@@ -63,6 +63,12 @@ lint:
 test-slurm: build
 	@$(NEED) slurm
 	bash scripts/try-slurm.sh
+
+# These three install servers or a newer GDAL in .tools, with micromamba or npm, and then run without a network.
+test-stores test-kubernetes: build
+test-stores test-kubernetes test-gdal:
+	@$(NEED) build test servers
+	bash scripts/$@.sh
 
 # SECTIONS picks some of bench/bench.py's, or all. RECORD=1 puts the tables in docs/performance.md.
 bench: build

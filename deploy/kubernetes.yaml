@@ -1,5 +1,5 @@
-# An Indexed Job that does a plan's shards. Set the image, the plan, the service
-# account that may use the bucket, and completions: the plan's number of shards.
+# An Indexed Job that does a plan's shards. kubernetes.sh fills in the image, the plan and completions: the plan's
+# number of shards. The service account is one that may use the bucket.
 apiVersion: batch/v1
 kind: Job
 metadata:
@@ -14,7 +14,7 @@ spec:
       - action: Ignore # a lost spot machine does not count as a failure
         onPodConditions:
           - type: DisruptionTarget
-      - action: FailJob # wrong usage will not mend itself
+      - action: FailJob # wrong usage will not mend itself; a crash exits 134, and is retried
         onExitCodes: {operator: In, values: [2]}
   template:
     spec:
