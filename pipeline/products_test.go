@@ -108,7 +108,7 @@ func TestSentinel2(t *testing.T) {
 		l.sets(options{}, l.path(sentinel2+".SAFE"))
 	l.equal("the zip's sets", stems(zipped), []string{sentinel2 + "_10m_EPSG_32633", sentinel2 + "_20m_EPSG_32633",
 		sentinel2 + "_60m_EPSG_32633", sentinel2 + "_TCI_EPSG_32633"})
-	l.equal("the folder's sets: its images and masks, but no preview", len(stems(folder)), 23)
+	l.equal("the folder's sets: its images and masks, but no preview", len(stems(folder)), 25)
 	l.says(messages, "CLD, SCL, SNW", "--classes")
 
 	for _, r := range []result{l.set(zipped, "*_10m_EPSG_32633"), l.set(folder, "GRANULE/*/*/*/*_B04_10m")} {
@@ -159,7 +159,7 @@ func TestParts(t *testing.T) {
 	}
 	l.refuses(product, options{Parts: []string{"30m"}}, "--parts 30m", "10m_EPSG_32633, 20m_EPSG_32633")
 	l.refuses(l.path("all.tar"), options{Parts: []string{"30m"}}, "--parts 30m", "cube.nc, swath.h5")
-	l.refuses(product, options{Parts: []string{"10m"}, Bands: []int{5}}, "part 10m_EPSG_32633", "no data band 5",
+	l.refuses(product, options{Parts: []string{"10m"}, Bands: []int{7}}, "part 10m_EPSG_32633", "no data band 7",
 		"--parts")
 
 	var text, plan bytes.Buffer
@@ -270,7 +270,7 @@ func TestAMissingMemberFailsItsSet(t *testing.T) {
 		others         int
 	}{
 		{zipped, "B03_10m.jp2", 3},
-		{l.path(sentinel2 + ".SAFE"), "B03_10m.jp2", 22},
+		{l.path(sentinel2 + ".SAFE"), "B03_10m.jp2", 24},
 		{l.path(sentinel1 + ".SAFE"), "s1a-iw-grd-vh-", 0},
 		{l.zip("s1.zip", sentinel1+".SAFE"), "s1a-iw-grd-vh-", 1},
 		{l.path("rs2/product.xml"), "imagery_HV.tif", 0},

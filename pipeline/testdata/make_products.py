@@ -49,7 +49,7 @@ def raster(path, *bands, edit=lambda ds: None):
 def sentinel2():
     root = "S2B_MSIL2A_20240102T030405_N0510_R001_T33TUL_20240102T060000.SAFE"
     granule, images = "GRANULE/L2A_T33TUL_A000002_20240102T030405", []
-    for metres, names in {10: "B02 B03 B04 B08", 20: "B05 B06 B07 B8A B11 B12 AOT WVP SCL", 60: "B01 B09 AOT WVP SCL"}.items():
+    for metres, names in {10: "B02 B03 B04 B08 AOT WVP", 20: "B05 B06 B07 B8A B11 B12 AOT WVP SCL", 60: "B01 B09 AOT WVP SCL"}.items():
         size = 720 // metres
         for name in names.split():
             images.append(f"{granule}/IMG_DATA/R{metres}m/T33TUL_20240102T030405_{name}_{metres}m")
