@@ -26,6 +26,7 @@ go_offline() {
 		ip link set lo up
 		work=$(mktemp -d)
 		trap 'rm -rf "$work"' EXIT
+		trap 'exit 1' INT TERM
 		export HOME=$work
 		return
 	fi
