@@ -55,6 +55,10 @@ func withJob(ctx context.Context, destination string, o Options, do func(job) er
 	if err := request.CheckDestination(folder.Place); err != nil {
 		return err
 	}
+	if err := opener.OpenCut(ctx); err != nil {
+		return err
+	}
+	defer opener.Cut.Close()
 	return do(job{opener, folder, summed(o.Progress)})
 }
 

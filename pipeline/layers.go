@@ -56,7 +56,7 @@ type inMemory struct {
 func (m *inMemory) NewSink(_ int, p *plan.Plan, room *budget.Room, t *flow.Tally) (way.Sink, error) {
 	m.plan, m.layers = p, map[string][]float32{}
 	for _, name := range p.Request.Layers {
-		m.layers[name] = make([]float32, p.Scene.Samples())
+		m.layers[name] = make([]float32, p.Output().Samples())
 		kernel.Fill(m.layers[name], kernel.NaN)
 	}
 	m.Sink = flow.LayoutOf(p, t).NewUncodedSink(room.Shelf, m.paste)
@@ -67,7 +67,7 @@ func (m *inMemory) paste(block *tiling.Tile) error {
 	if block.Empty() {
 		return nil
 	}
-	bounds := m.plan.Scene.Bounds()
+	bounds := m.plan.Output().Bounds()
 	for name, layer := range m.layers {
 		band := &tiling.Tile{Bounds: bounds, Planes: [][]float32{layer[block.Band*bounds.Dx()*bounds.Dy():]}}
 		_ = flow.Lend(block, request.PlaneOf(name), func(pixels []float32) error {

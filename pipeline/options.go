@@ -34,13 +34,18 @@ type Options struct {
 	Parts   []string // patterns for the members or subdatasets that get a set
 	Classes []int    // bands of classes or flags; nil recognises them, and an empty list means none
 	Alpha   string
-	Input   string // for Work and Merge: where the plan's scene is, if not where the plan says
+	Area    string   // "W,S,E,N" in degrees, or a vector file
+	Mask    []string // each is "FILE", "FILE=VALUES" or "BAND=VALUES"
+	Stack   string   // names the one scene whose bands the inputs are
+	Stacked []string // for Split and Preview: the stack's inputs after the first
+	Input   string   // for Work and Merge: where the plan's scene is, if not where the plan says
 
 	// What to write.
 	Layers    []string
 	Type      string
 	Format    string
 	Compress  string
+	STAC      bool
 	Overwrite bool
 	Zstd      bool // compresses a tile stream
 
@@ -64,6 +69,7 @@ func (o Options) request() request.Request {
 		Scale: o.Scale, AutoScale: o.AutoScale, Range: o.Range, Tile: o.Tile, Halo: o.Halo,
 		Window: [4]int{o.Window.Min.X, o.Window.Min.Y, o.Window.Dx(), o.Window.Dy()},
 		Bands:  o.Bands, Nodata: o.Nodata, Parts: o.Parts, Classes: o.Classes, Alpha: o.Alpha,
+		Area: o.Area, Mask: o.Mask, Stack: o.Stack, STAC: o.STAC,
 		Layers: o.Layers, Type: o.Type, Format: o.Format, Compress: cog.Compression(o.Compress),
 	}
 }

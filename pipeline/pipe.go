@@ -12,7 +12,7 @@ import (
 // Split calibrates one input and writes it to w as a tile stream.
 func Split(ctx context.Context, name string, w io.Writer, o Options) error {
 	return withJob(ctx, noDestination, o, func(j job) error {
-		in, err := j.OpenOne(ctx, name)
+		in, err := j.OpenOne(ctx, name, o.Stacked...)
 		if err != nil {
 			return message.About(name, err)
 		}

@@ -26,7 +26,7 @@ func Preview(ctx context.Context, name, file string, scales []float64, o Options
 		if err = cmp.Or(err, to.Ready(ctx, to.Vacant(o.Overwrite))); err != nil {
 			return err
 		}
-		in, err := j.OpenOne(ctx, name)
+		in, err := j.OpenOne(ctx, name, o.Stacked...)
 		if err != nil {
 			return message.About(name, err)
 		}

@@ -51,6 +51,11 @@ func doTask(ctx context.Context, plan []byte, o Options, do func(*task) error) e
 		if err != nil {
 			return err
 		}
-		return do(p.Task(j.Opener, j.folder, o.Input, j.progress))
+		t := p.Task(j.Opener, j.folder, o.Input, j.progress)
+		if err := t.Opener.OpenCut(ctx); err != nil {
+			return err
+		}
+		defer t.Opener.Cut.Close()
+		return do(t)
 	})
 }

@@ -28,6 +28,10 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 	a.addLevelFlags(cmd)
 	f.StringVar(&o.Joint, "joint", "", "`WHETHER` related bands are denoised together: auto or off (default auto)")
 	a.addReadFlags(cmd)
+	f.Func("area", "keep only this `AREA`: W,S,E,N in degrees, or the polygons of a vector file", word(&o.Area))
+	f.StringArrayVar(&o.Mask, "mask", nil,
+		"pixels are nodata under this `MASK`: FILE where it is not 0, FILE=VALUES, or BAND=VALUES such as SCL=3,8,9")
+	f.Func("stack", "the inputs, which share a grid, are the bands of one scene with this `NAME`", word(&o.Stack))
 	f.StringSliceVar(&o.Parts, "parts", nil,
 		"give a set only to the members of an archive, or subdatasets, that match this `GLOB` (default all)")
 	f.Func("classes", "`LIST` of bands that hold classes or bit flags, or none (default as recognised)", a.addClasses)
@@ -37,6 +41,7 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 		"the layers' `TYPE`: float32, or input for integer layers of integer inputs (default float32)")
 	f.StringVar(&o.Format, "format", "", "the layers' `FORMAT`: "+output.Names()+" (default cog)")
 	a.addCompressFlag(cmd)
+	f.BoolVar(&o.STAC, "stac", false, "also write a STAC Item for each set")
 	complete(cmd, "denoise", denoise.Methods.Names())
 	complete(cmd, "decompose", decompose.Methods.Names())
 	complete(cmd, "preset", "ternary, sar, ultrasound")
@@ -164,6 +169,16 @@ func numbers[T int | float64](text, separator string, n int) (values []T, ok boo
 		values = append(values, T(v))
 	}
 	return values, n == 0 || len(values) == n
+}
+
+// word refuses an empty value, as an unset variable gives, which would pass for leaving the flag out.
+func word(dst *string) func(string) error {
+	return func(s string) error {
+		if *dst = strings.TrimSpace(s); *dst == "" {
+			return errors.New("give a value")
+		}
+		return nil
+	}
 }
 
 func count(dst *int, least int) func(string) error {

@@ -119,3 +119,11 @@ func exactly(what string) cobra.PositionalArgs {
 		return nil
 	}
 }
+
+// oneInput accepts one input, or those of a stack.
+func (a *app) oneInput(cmd *cobra.Command, args []string) error {
+	if a.options.Stack != "" && len(args) > 1 {
+		args, a.options.Stacked = args[:1], args[1:]
+	}
+	return exactly("input")(cmd, args)
+}

@@ -137,7 +137,8 @@ func TestTheManualsCommands(t *testing.T) {
 		echo scene.tif > list.txt
 				gdal_translate -ot UInt16 -b 1 -b 1 -b 1 -b 1 scene.tif bands.tif; ln -s `+repository+"/examples .")
 			if filepath.Base(page) == "recipes.md" {
-				s.run(0, "/usr/bin/python3 "+repository+`/pipeline/testdata/make_products.py sentinel2 sentinel1 landsat
+				s.run(0, "/usr/bin/python3 "+repository+`/pipeline/testdata/make_products.py \
+					sentinel2 sentinel1 landsat stac
 					for product in *.SAFE; do /usr/bin/python3 -m zipfile -c "${product%.SAFE}.zip" "$product"; done
 					(cd landsat; tar cf ../LC09_L2SP_190028.tar *); rm -r landsat
 		mkdir dates; cp scene.tif dates/1.tif; cp scene.tif dates/2.tif`)

@@ -21,7 +21,7 @@ func (a *app) splitCommand() *cobra.Command {
 		Use:     "split INPUT",
 		Short:   "Calibrate a scene and write it to stdout as a tile stream",
 		Example: pipeExample,
-		Args:    cobra.MatchAll(exactly("input"), a.oneScale, toPipe),
+		Args:    cobra.MatchAll(a.oneInput, a.oneScale, toPipe),
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			return pipeline.Split(ctx, args[0], os.Stdout, a.options)
 		}),

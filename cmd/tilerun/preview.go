@@ -18,7 +18,7 @@ The window is the most detailed one in the scene's sample, unless you give --win
 Three bands are shown in colour; of any other number, the first. Nodata is blue.`,
 		Example: `  tilerun preview scene.tif -o look.png
   tilerun preview scene.tif -o scales.png --scale 2,4,8,auto`,
-		Args: exactly("input"),
+		Args: a.oneInput,
 		RunE: a.action(func(ctx context.Context, args []string) error {
 			return pipeline.Preview(ctx, args[0], a.output, a.scales, a.options)
 		}),

@@ -17,11 +17,12 @@ func (a *app) runCommand() *cobra.Command {
 		Short: "Write the layers of files, folders or URLs",
 		Long: `Write the cartoon, texture and noise layers of each input, and a run record.
 
-An INPUT is a raster or DICOM file, a folder, a GDAL path, an s3://, gs://, az://
-or https:// URL, or - for standard input. Sets that are complete are skipped.`,
+An INPUT is a raster or DICOM file, a folder, a STAC Item, a GDAL path, an s3://,
+gs://, az:// or https:// URL, or - for standard input. Sets that are complete are skipped.`,
 		Example: `  tilerun run scene.tif -o layers
   tilerun run archive/ -o layers --preset sar --nodata 0
   tilerun run scene.tif -o layers --decompose tvl1:lambda=0.7,iterations=150
+  tilerun run dates/*.tif --stack series -o layers --area 11.2,48,11.4,48.2
   tilerun run --from list.txt -o s3://bucket/layers --memory 512MiB`,
 		PreRunE: a.oneScale,
 		RunE: a.action(func(ctx context.Context, args []string) error {

@@ -107,6 +107,8 @@ func drawInput(rng *rand.Rand) sweepInput {
 // write stores the scene in a new folder, with the given value under any mask. It returns the flags that it needs.
 func (in sweepInput) write(dir string, masked float32) (path string, flags []string) {
 	args := strings.Fields("-q -ot " + in.kind.name + " " + in.container)
+	args = append(args, "-a_srs", "EPSG:4326", "-mo", "datetime=2024-01-02", "-a_ullr", "0", "0",
+		fmt.Sprint(in.width, "e-2"), fmt.Sprint(-in.height, "e-2"))
 	for band := range in.bands {
 		args = append(args, "-b", fmt.Sprint(band+1))
 	}
@@ -138,19 +140,43 @@ func (in sweepInput) write(dir string, masked float32) (path string, flags []str
 	return path, flags
 }
 
+func isUnderMask(x, y int) bool { return (x/9+y/7)%5 == 3 }
+
+// writeMask stores a picture for --mask in a folder.
+func (in sweepInput) writeMask(dir string) (path string) {
+	picture := fmt.Appendf(nil, "P5 %d %d 255\n", in.width, in.height)
+	for i := range in.width * in.height {
+		picture = append(picture, map[bool]byte{true: 1}[isUnderMask(i%in.width, i/in.width)])
+	}
+	testkit.Check(os.WriteFile(dir+"/mask.pgm", picture, 0o600))
+	return dir + "/mask.pgm"
+}
+
+// kept is the part of the scene that the options choose.
+func (in sweepInput) kept(o pipeline.Options) image.Rectangle {
+	r := image.Rect(0, 0, in.width, in.height)
+	if box, ok := numbers[float64](o.Area, ",", 4); ok {
+		r.Min = image.Pt(int(math.Round(100*box[0])), int(math.Round(-100*box[3])))
+	}
+	return cmp.Or(o.Window, r)
+}
+
 // expectedAt is the i'th sample of what the options read of the scene.
 func (in sweepInput) expectedAt(o pipeline.Options, i int) float32 {
-	r := cmp.Or(o.Window, image.Rect(0, 0, in.width, in.height))
+	r := in.kept(o)
 	x, y, band := r.Min.X+i%r.Dx(), r.Min.Y+i/r.Dx()%r.Dy(), i/r.Dx()/r.Dy()
 	if o.Bands != nil {
 		band = o.Bands[band] - 1
+	}
+	if o.Mask != nil && isUnderMask(x, y) {
+		return kernel.NaN
 	}
 	return in.pixels[(band*in.height+y)*in.width+x]
 }
 
 // expected is all that the options read of the scene.
 func (in sweepInput) expected(o pipeline.Options) (samples []float32) {
-	r := cmp.Or(o.Window, image.Rect(0, 0, in.width, in.height))
+	r := in.kept(o)
 	for i := range cmp.Or(len(o.Bands), in.bands) * r.Dx() * r.Dy() {
 		samples = append(samples, in.expectedAt(o, i))
 	}

@@ -48,6 +48,10 @@ var sweptFlags = map[string][]string{
 	"compress":  {"deflate", "zstd", "none"},
 	"alpha":     {"mask"},
 	"classes":   {"none", "1"},
+	"area":      {"%xe-2,-80,80,-%ye-2"}, // in hundredths of a degree, which are the scene's pixels
+	"mask":      {"%mask", "%mask=1"},
+	"stack":     {"in"},
+	"stac":      {"true"},
 }
 
 // unswept says why the sweep does not draw a flag.
@@ -107,10 +111,11 @@ func drawCase(s *shell, rng *rand.Rand) *sweepCase {
 	c := &sweepCase{shell: s, rng: rng, input: drawInput(rng)}
 	c.path, c.flags = c.input.write(filepath.Join(s.dir, "first"), 0)
 	x, y := rng.IntN(c.input.width)/3, rng.IntN(c.input.height)/3
-	sizes := strings.NewReplacer("%x", fmt.Sprint(x), "%y", fmt.Sprint(y),
+	sizes := strings.NewReplacer("%mask", c.input.writeMask(s.dir), "%x", fmt.Sprint(x), "%y", fmt.Sprint(y),
 		"%w", fmt.Sprint(c.input.width-x), "%h", fmt.Sprint(c.input.height-y))
 	for _, name := range slices.Sorted(maps.Keys(sweptFlags)) {
-		if rng.IntN(4) == 0 {
+		hasArea := slices.ContainsFunc(c.flags, func(flag string) bool { return strings.HasPrefix(flag, "--area") })
+		if rng.IntN(4) == 0 && (name != "window" || !hasArea) {
 			c.flags = append(c.flags, "--"+name+"="+sizes.Replace(pick(rng, sweptFlags[name]...)))
 		}
 	}

@@ -88,19 +88,16 @@ func (f Integers) Image(s *Spool, template []byte) (*Image, error) {
 // withoutColours tells GDAL that bands which are stored as RGB are grey and undefined,
 // unless it has been told their colours.
 func withoutColours(described []field, bands int) []field {
-	const start, end, role = "<GDALMetadata>\n", "</GDALMetadata>", `role="colorinterp"`
-	text := start
-	if i := slices.IndexFunc(described, func(f field) bool { return f.tag == gdalMetadata }); i >= 0 {
-		text, _, _ = strings.Cut(string(described[i].data), end)
-		if strings.Contains(text, role) {
-			return described
-		}
-		described = slices.Delete(described, i, i+1)
+	const role = `role="colorinterp"`
+	hasColours := func(f field) bool { return f.tag == gdalMetadata && strings.Contains(string(f.data), role) }
+	if slices.ContainsFunc(described, hasColours) {
+		return described
 	}
+	text := ""
 	for band, colour := 0, "Gray"; band < bands; band, colour = band+1, "Undefined" {
 		text += fmt.Sprintf("  <Item name=\"COLORINTERP\" sample=\"%d\" %s>%s</Item>\n", band, role, colour)
 	}
-	return append(described, words(gdalMetadata, text+end))
+	return withMetadata(described, text)
 }
 
 // Encode compresses one block of all bands, which read supplies, and lends each result to put.

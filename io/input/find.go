@@ -21,6 +21,10 @@ import (
 type Item struct {
 	Place store.Place
 	Stem  string
+	// Stack, if it is set, has the inputs that are this one's bands. Place is then the first one's.
+	Stack *Stack
+
+	asset *asset // if it is known to be one of a STAC Item's
 }
 
 // Found is the result of Find.
@@ -63,7 +67,7 @@ func Find(ctx context.Context, s *store.Store, names []string, o Options) (Found
 	}
 	seen := map[Item]bool{}
 	f.Items = slices.DeleteFunc(f.Items, func(item Item) bool {
-		item.Place = Absolute(item.Place)
+		item.Place, item.asset = Absolute(item.Place), nil
 		repeat := seen[item]
 		seen[item] = true
 		return repeat
@@ -74,7 +78,7 @@ func Find(ctx context.Context, s *store.Store, names []string, o Options) (Found
 
 // add takes in a name. Its stem is given if it was found in a folder.
 func (f *Found) add(ctx context.Context, place store.Place, mirrored string) error {
-	item := Item{place, cmp.Or(mirrored, Stem(place.Name()))}
+	item := Item{Place: place, Stem: cmp.Or(mirrored, Stem(place.Name()))}
 	folder, err := isFolder(ctx, place, mirrored == "")
 	switch {
 	case err != nil:
@@ -89,6 +93,11 @@ func (f *Found) add(ctx context.Context, place store.Place, mirrored string) err
 	}
 	if mirrored == "" {
 		if is, err := f.addStudy(ctx, place); is {
+			return err
+		}
+	}
+	if mirrored == "" {
+		if is, err := f.addSTAC(ctx, place); is {
 			return err
 		}
 	}
@@ -164,7 +173,7 @@ func (f *Found) expand(ctx context.Context, item Item, mirrored string) error {
 	}
 	members := visible(listed)
 	if slices.Equal(members, []string{"."}) {
-		f.Items = append(f.Items, Item{root, withoutExtension(item.Stem)})
+		f.Items = append(f.Items, Item{Place: root, Stem: withoutExtension(item.Stem)})
 		return nil
 	}
 	if err := f.addMembers(ctx, root, members, mirrored); err != nil {

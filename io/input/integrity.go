@@ -67,7 +67,7 @@ func look(ctx context.Context, p store.Place) string {
 	return fmt.Sprint(sum.Sum32())
 }
 
-var results = regexp.MustCompile(`\.tilerun|\.aux\.xml$|\.shard$|_run\.json$|` + layers.String())
+var results = regexp.MustCompile(`\.tilerun|\.aux\.xml$|\.shard$|_(run|item)\.json$|` + layers.String())
 
 // Unchanged fails if the input's files are not as they were when it was opened. Ask once a scene has been read.
 func (f *File) Unchanged(ctx context.Context) error {

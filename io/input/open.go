@@ -36,6 +36,8 @@ type Options struct {
 	Stdin               io.Reader
 	// Work runs a step when there is a CPU for it, and so much memory outside Go's heap.
 	Work func(ctx context.Context, doing string, bytes int64, step func() error) error
+
+	asset *asset // what a STAC Item says of the file
 }
 
 // File is an open input.
@@ -49,7 +51,10 @@ type File struct {
 	// the slices first, but under WholeClips through the times, so that each slice's clip is in one piece.
 	Slices   int
 	Warnings []string
+	// Missed says which of its scenes an area has left out, if any.
+	Missed string
 
+	place   store.Place
 	options Options
 	id      identity
 	watched watched
@@ -65,6 +70,8 @@ type Scene struct {
 	Open   func() (raster.Reader, error)
 	// Stored, if it is set, returns one pixel before it is rounded to Float32. The scene must have been opened.
 	Stored func(band int, at image.Point) (float64, error)
+	// Area, if it is set, is the only part that is wanted.
+	Area *raster.Area
 
 	dataset store.Place // GDAL's name for it, if it has one
 	array   string      // the file's name for it, if GDAL's lacks that
@@ -106,6 +113,7 @@ func (f *File) openStream(ctx context.Context, stream store.Place) error {
 }
 
 func (f *File) open(ctx context.Context, place store.Place) error {
+	f.place = place
 	f.watched.watch(ctx, place)
 	format, err := recognise(ctx, place)
 	if err != nil {
@@ -148,6 +156,9 @@ func (f *File) describe(ctx context.Context, s Scene) (raster.Reader, error) {
 	r, err := s.Open()
 	if err != nil {
 		return nil, err
+	}
+	if a := f.options.asset; a != nil {
+		r = redescribed{r, a.Describe(r.Info())}
 	}
 	o := product.Options{GivenNodata: f.options.Nodata.Override, Classes: f.options.Classes,
 		Anonymous: f.options.Anonymous}

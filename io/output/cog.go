@@ -19,6 +19,7 @@ import (
 var cogFormat = &Format{
 	Name:      "cog",
 	Extension: ".tif",
+	mediaType: "image/tiff; application=geotiff; profile=cloud-optimized",
 	isOurs:    func(file *io.SectionReader) bool { return cog.IsOurs(file) },
 	start:     func(w *Writer) (encoder, error) { return eachLayer((&cogs{Writer: w}).add), nil },
 }
@@ -38,11 +39,15 @@ func (c *cogs) add(ctx context.Context, l Layer) (err error) {
 		}
 		c.described = l.Info
 	}
+	template, err := cog.WithItems(c.template, l.statisticsItems())
+	if err != nil {
+		return err
+	}
 	var image *cog.Image
 	if l.frame.Coding.packed {
-		image, err = c.encodeIntegers(ctx, l)
+		image, err = c.encodeIntegers(ctx, l, template)
 	} else {
-		image, err = l.frame.Blocks.Image(l.first, len(l.Bands), c.template)
+		image, err = l.frame.Blocks.Image(l.first, len(l.Bands), template)
 	}
 	if err != nil {
 		return err
@@ -52,7 +57,7 @@ func (c *cogs) add(ctx context.Context, l Layer) (err error) {
 	return nil
 }
 
-func (c *cogs) encodeIntegers(ctx context.Context, l Layer) (*cog.Image, error) {
+func (c *cogs) encodeIntegers(ctx context.Context, l Layer, template []byte) (*cog.Image, error) {
 	f := integerFile(l, l.frame.Coding.Compression)
 	f.Holes = l.frame.Holes
 	spool, err := f.NewSpool(c.Scratch)
@@ -73,7 +78,7 @@ func (c *cogs) encodeIntegers(ctx context.Context, l Layer) (*cog.Image, error) 
 	if err := group.Wait(); err != nil {
 		return nil, err
 	}
-	return f.Image(spool, c.template)
+	return f.Image(spool, template)
 }
 
 // integerFile gives a layer the input's type. A difference takes the narrowest signed one that holds

@@ -22,6 +22,7 @@ type Format struct {
 	// Name is the word for --format.
 	Name      string
 	Extension string
+	mediaType string
 
 	// What it can hold. A zero means no limit.
 	bits  int   // in an integer; with a limit it holds nothing but integers

@@ -20,6 +20,7 @@ import (
 var mp4Format = &Format{
 	Name:      "mp4",
 	Extension: ".mp4",
+	mediaType: "video/mp4",
 	bits:      16,
 	bands:     []int{1, 3},
 	side:      8192, // the most that H.264 holds

@@ -21,6 +21,7 @@ import (
 var pngFormat = &Format{
 	Name:      "png",
 	Extension: ".png",
+	mediaType: "image/png",
 	bits:      16,
 	bands:     []int{1, 3},
 	side:      32768, // the most that OpenCV reads

@@ -30,10 +30,11 @@ type Writer struct {
 	// Work runs a step when there is a CPU for it, and so much memory outside Go's heap.
 	Work func(ctx context.Context, doing string, bytes int64, step func() error) error
 
-	encoder  encoder
-	files    []store.File
-	warnings []string
-	closers  []func()
+	encoder   encoder
+	described []Layer // of the first frame
+	files     []store.File
+	warnings  []string
+	closers   []func()
 }
 
 // Frame is the finished layers of a still, or of one frame of a clip.
@@ -54,11 +55,14 @@ type Frame struct {
 // Layer is one layer of a frame.
 type Layer struct {
 	raster.Info
+	Name  string
 	Place store.Place
 	// Difference says that the values vary about zero, and so are no picture of the scene.
 	Difference bool
 	// Largest is the greatest magnitude among the values.
 	Largest float64
+	// Statistics are by band, if they are known.
+	Statistics []Statistics
 
 	frame *Frame
 	first int // among the bands of the frame's blocks
@@ -81,6 +85,9 @@ func (w *Writer) Add(ctx context.Context, f Frame) error {
 	for i := range f.Layers {
 		f.Layers[i].frame, f.Layers[i].first = &f, first
 		first += len(f.Layers[i].Bands)
+	}
+	if f.Number == 0 {
+		w.described = f.Layers
 	}
 	return w.encoder.add(ctx, f)
 }

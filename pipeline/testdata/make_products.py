@@ -53,7 +53,8 @@ def sentinel2():
         size = 720 // metres
         for name in names.split():
             images.append(f"{granule}/IMG_DATA/R{metres}m/T33TUL_20240102T030405_{name}_{metres}m")
-            raster(f"{root}/{images[-1]}.jp2", classes(size) if name == "SCL" else ground(size, 0))
+            raster(f"{root}/{images[-1]}.jp2", classes(size) if name == "SCL" else ground(size, 0),
+                   edit=lambda ds: ds.SetGeoTransform((3e5, metres, 0, 51e5, 0, -metres)))
         for mask in ("CLDPRB", "SNWPRB") if metres > 10 else ():
             raster(f"{root}/{granule}/QI_DATA/MSK_{mask}_{metres}m.jp2", classes(size) - 4)
     images.append(f"{granule}/IMG_DATA/R10m/T33TUL_20240102T030405_TCI_10m")
@@ -153,6 +154,18 @@ def landsat():
 END_GROUP = LANDSAT_METADATA_FILE
 END
 """)
+
+
+def stac():
+    """An Item, and a field in it."""
+    assets = {"red": ground(), "nir": ground(), "scl": classes()}
+    for key, values in assets.items():
+        raster(f"assets/{key}.tif", values)
+    write("item.json", json.dumps({"type": "Feature", "stac_version": "1.1.0", "id": "june", "geometry": None, "links": [],
+                                   "properties": {"datetime": "2024-06-01T10:00:00Z"},
+                                   "assets": {key: {"href": f"assets/{key}.tif"} for key in assets}}))
+    write("fields.geojson", json.dumps({"type": "Polygon", "coordinates": [
+        [[12.417, 46.021], [12.421, 46.021], [12.419, 46.024], [12.417, 46.021]]]}))
 
 
 def snap():

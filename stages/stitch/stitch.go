@@ -24,12 +24,14 @@ type Shelf interface {
 
 // Stitcher is safe for concurrent use if its Shelf and functions are.
 type Stitcher struct {
-	Grid   tiling.Grid
+	Grid tiling.Grid
+	// Kept, if it is set, is the only part of the grid that Levels hold. It needs only the tiles that cover it.
+	Kept   image.Rectangle
 	Levels tiling.Pyramid
 	Shelf  Shelf
 	// Classes, if it is set, picks the bands whose overviews take the commonest value in place of the mean.
 	Classes func(band int) bool
-	// Finish turns the blended planes of a full-size block into the output's.
+	// Finish turns the blended planes of a full-size block into the output's. Its bounds are then in the grid.
 	Finish func(block *tiling.Tile)
 	// Emit borrows each block once. Its Index is that in Levels. A block of nodata is empty.
 	Emit func(block *tiling.Tile) error
@@ -42,11 +44,12 @@ func (s *Stitcher) Add(t *tiling.Tile) error {
 		level, _ := s.Levels.Locate(from)
 		return s.offer(s.Levels[level+1].Index(t.Bounds.Min), t, t.Bounds)
 	}
-	support := s.Grid.Support(t.Index).Intersect(t.Bounds)
+	origin := s.Kept.Min
+	support := s.Grid.Support(t.Index).Intersect(t.Bounds).Intersect(s.kept()).Sub(origin)
 	for y := support.Min.Y / size * size; y < support.Max.Y; y += size {
 		for x := support.Min.X / size * size; x < support.Max.X; x += size {
 			part := support.Intersect(image.Rect(x, y, x+size, y+size))
-			if err := s.offer(s.Levels[0].Index(part.Min), t, part); err != nil {
+			if err := s.offer(s.Levels[0].Index(part.Min), t, part.Add(origin)); err != nil {
 				return err
 			}
 		}
@@ -54,14 +57,31 @@ func (s *Stitcher) Add(t *tiling.Tile) error {
 	return nil
 }
 
-// IsPiece reports whether a Stitcher could have left t, with so many planes,
-// on its shelf, when its finished blocks have the given number of layers.
+func (s *Stitcher) kept() image.Rectangle { return cmp.Or(s.Kept, s.Grid.Bounds()) }
+
+// inGrid returns the part of the grid that a full-size block holds.
+func (s *Stitcher) inGrid(block image.Rectangle) image.Rectangle {
+	return block.Add(s.Kept.Min).Intersect(s.kept())
+}
+
+// IsPiece is CouldLeave for a Stitcher of a whole grid.
+//
+// Deprecated: Use Stitcher.CouldLeave.
 func IsPiece(grid tiling.Grid, t *tiling.Tile, planes, layers int) bool {
-	levels := tiling.NewPyramid(grid.Width, grid.Height)
+	return (&Stitcher{Grid: grid, Levels: tiling.NewPyramid(grid.Width, grid.Height)}).CouldLeave(t, planes, layers)
+}
+
+// CouldLeave reports whether the Stitcher could have left t, with so many planes,
+// on its shelf, when its finished blocks have the given number of layers.
+func (s *Stitcher) CouldLeave(t *tiling.Tile, planes, layers int) bool {
+	grid, levels := s.Grid, s.Levels
 	switch from := t.Index - grid.Len(); {
 	case from < 0:
-		_, block := levels.Locate(levels[0].Index(t.Bounds.Min) % levels[0].Blocks())
-		return t.Bounds == grid.Support(t.Index).Intersect(block) && (planes == 0 || planes == layers)
+		if !t.Bounds.Min.In(s.kept()) {
+			return false
+		}
+		_, block := levels.Locate(levels[0].Index(t.Bounds.Min.Sub(s.Kept.Min)))
+		return t.Bounds == grid.Support(t.Index).Intersect(s.inGrid(block)) && (planes == 0 || planes == layers)
 	case from < levels.Blocks()-1:
 		_, block := levels.Locate(from)
 		return t.Bounds == halved(block) && (planes == 0 || planes == layers+1)
@@ -114,7 +134,7 @@ func (s *Stitcher) offer(index int, t *tiling.Tile, part image.Rectangle) error 
 // pieces counts the tiles, or the blocks of the level below, that make up a block.
 func (s *Stitcher) pieces(level int, bounds image.Rectangle) int {
 	if level == 0 {
-		return len(s.Grid.Covering(bounds))
+		return len(s.Grid.Covering(s.inGrid(bounds)))
 	}
 	below, corner := s.Levels[level-1], bounds.Min.Mul(2).Div(tiling.BlockSize)
 	return min(2, below.Columns-corner.X) * min(2, below.Rows-corner.Y)
@@ -123,17 +143,20 @@ func (s *Stitcher) pieces(level int, bounds image.Rectangle) int {
 // blend makes block the weighted mean of the tiles, and finishes it. It keeps
 // a running mean, so pixels on which the tiles agree come through exactly.
 func (s *Stitcher) blend(block *tiling.Tile, tiles []*tiling.Tile) {
-	if !slices.ContainsFunc(tiles, func(t *tiling.Tile) bool { return t.HasData(block.Bounds) }) {
+	held := s.inGrid(block.Bounds)
+	if !slices.ContainsFunc(tiles, func(t *tiling.Tile) bool { return t.HasData(held) }) {
 		return
 	}
+	block.Bounds = block.Bounds.Add(s.Kept.Min)
 	block.GrowBlank(len(tiles[0].Planes))
 	for _, t := range tiles {
-		core, r := s.Grid.Core(t.Index), s.Grid.Support(t.Index).Intersect(block.Bounds)
+		core, r := s.Grid.Core(t.Index), s.Grid.Support(t.Index).Intersect(held)
 		for y := r.Min.Y; y < r.Max.Y; y++ {
 			s.blendRow(block, t, core.Min, r.Min.X, r.Max.X, y)
 		}
 	}
 	s.Finish(block)
+	block.Bounds = block.Bounds.Sub(s.Kept.Min)
 }
 
 func (s *Stitcher) blendRow(block, t *tiling.Tile, core image.Point, x, end, y int) {

@@ -91,6 +91,11 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 		return err
 	}
 	defer in.Close()
+	in.TellMissed()
+	if len(in.Scenes) == 0 {
+		done(1)
+		return nil
+	}
 
 	planner := calibrate.NewPlanner(in)
 	firsts := in.Sets()
@@ -155,6 +160,8 @@ func (b *batch) conclude(ctx context.Context, failures []error) (Report, error) 
 	case len(report.Failed) > 0:
 		return report, fmt.Errorf("%d of %d inputs failed (%s); mend them and run the same command again",
 			len(report.Failed), inputs, summary)
+	case len(report.Written)+len(report.Skipped) == 0 && inputs > 0:
+		b.folder.Log.Warn("nothing was written, since --area misses every input")
 	case len(report.Written)+len(report.Skipped) > 1:
 		b.folder.Log.Info(summary, "written", len(report.Written), "skipped", len(report.Skipped))
 	}

@@ -42,6 +42,7 @@ func (o *Planner) Plan(ctx context.Context, n int, src *source.Source, t budget.
 	o.Notify(n, src.Info())
 	p := &plan.Plan{Origin: o.Origin(n), Scene: src.Info(), Calibration: *c}
 	p.Grid = gridFor(o.Budget, *p, src)
+	p.Confine(o.Scenes[n].Area)
 	if _, decomposer := p.Request.Methods(); decomposer.On("round") {
 		err = o.findLevels(ctx, p, src, t)
 	}

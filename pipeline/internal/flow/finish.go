@@ -22,6 +22,9 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 	rounds := p.Request.Rounds(p.Scene)
 	return func(block *tiling.Tile) {
 		band, planes := &p.Bands[block.Band], block.Planes
+		if p.Area != nil && !confine(block, p.Area) {
+			return
+		}
 		var b BandTally
 		if p.Format().OnlyIntegers() {
 			kernel.Blank(planes[tiling.Input], kernel.NaN, kernel.NaN)
@@ -53,6 +56,14 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 		}
 		t.Merge(&Tally{Bands: map[int]*BandTally{block.Band: &b}})
 	}
+}
+
+// confine makes a block nodata outside an area, and reports whether any data is left.
+func confine(block *tiling.Tile, area *raster.Area) bool {
+	for _, pixels := range block.Planes {
+		area.Outside(block.Bounds, pixels, func(stretch []float32) { kernel.Fill(stretch, kernel.NaN) })
+	}
+	return block.HasData(block.Bounds)
 }
 
 // round makes the cartoon and the denoised layer valid values of the input's type.

@@ -1,7 +1,9 @@
 package flow
 
 import (
+	"cmp"
 	"context"
+	"image"
 
 	"tilerun/internal/kernel"
 	"tilerun/internal/pool"
@@ -16,7 +18,9 @@ import (
 // Layout says which planes of the stitched blocks are stored, and how. They
 // are numbered as channels: all bands of the first plane, then of the next.
 type Layout struct {
-	Grid   tiling.Grid
+	Grid tiling.Grid
+	// Kept is the part of the scene that is stored, if not all of it is.
+	Kept   image.Rectangle
 	Bands  int
 	Planes []int
 	Coding output.Coding
@@ -29,6 +33,7 @@ type Layout struct {
 func LayoutOf(p *plan.Plan, t *Tally) Layout {
 	l := Layout{
 		Grid:    p.Grid,
+		Kept:    p.Kept(),
 		Bands:   len(p.Bands),
 		Coding:  p.Format().Coding(p.Request.Compress, p.Request.Rounds(p.Scene)),
 		Finish:  Finisher(p, t),
@@ -41,7 +46,10 @@ func LayoutOf(p *plan.Plan, t *Tally) Layout {
 }
 
 // Levels lists the image and its overviews.
-func (l Layout) Levels() tiling.Pyramid { return tiling.NewPyramid(l.Grid.Width, l.Grid.Height) }
+func (l Layout) Levels() tiling.Pyramid {
+	size := cmp.Or(l.Kept, l.Grid.Bounds()).Size()
+	return tiling.NewPyramid(size.X, size.Y)
+}
 
 // Channels counts the bands of all the stored planes.
 func (l Layout) Channels() int { return l.Bands * len(l.Planes) }
@@ -73,7 +81,7 @@ type Sink struct {
 // NewSink returns a sink that counts its blocks in t. Close it when done.
 func (l Layout) NewSink(space shelf.Space, t *Tally, keep func(tiling.Key, []byte) error) *Sink {
 	s := &Sink{Keep: keep, Pieces: shelf.New(space), layout: l, tally: t}
-	s.stitcher = stitch.Stitcher{Grid: l.Grid, Levels: l.Levels(), Shelf: s.Pieces,
+	s.stitcher = stitch.Stitcher{Grid: l.Grid, Kept: l.Kept, Levels: l.Levels(), Shelf: s.Pieces,
 		Finish: l.Finish, Classes: l.Classes, Emit: s.store}
 	return s
 }

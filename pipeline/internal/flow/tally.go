@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"tilerun/internal/measure"
+	"tilerun/io/output"
 	"tilerun/pipeline/internal/request"
 )
 
@@ -20,6 +21,8 @@ type Tally struct {
 // BandTally is what has been measured of one band.
 type BandTally struct {
 	Planes [request.Denoised + 1]measure.Stats `json:"planes"`
+	// Sums give the mean and deviation that a layer's file carries. Without them, Planes stand for themselves.
+	Sums *[request.Denoised + 1]measure.Sums `json:"sums,omitempty"`
 	// Digest is a hash of the band's input, taken only for formats of integers. Equal bands are written as grey.
 	Digest uint64 `json:"digest,omitempty"`
 	// One of each for every probe.
@@ -50,19 +53,40 @@ func (t *Tally) Merge(other *Tally) {
 			continue
 		}
 		own := t.Band(band)
-		for plane := range own.Planes {
-			own.Planes[plane].Merge(b.Planes[plane])
-		}
+		own.mergePlanes(b)
 		own.Digest += b.Digest
 		own.Whiteness = append(own.Whiteness, b.Whiteness...)
 		own.Correlation = append(own.Correlation, b.Correlation...)
 	}
 }
 
+func (b *BandTally) mergePlanes(other *BandTally) {
+	for plane, stats := range other.Planes {
+		b.Planes[plane].Merge(stats)
+		if other.Sums != nil {
+			b.Sums[plane].Merge(&other.Sums[plane])
+		} else if stats.Count > 0 {
+			b.Sums[plane].Merge(measure.SumsOf(stats))
+		}
+	}
+}
+
+// Statistics describes each band of a plane, in the same digits however the work was divided.
+// It is not safe for concurrent use.
+func (t *Tally) Statistics(plane, bands int) (all []output.Statistics) {
+	for band := range bands {
+		b := t.Band(band)
+		s := output.Statistics{Count: b.Planes[plane].Count, Min: b.Planes[plane].Min, Max: b.Planes[plane].Max}
+		s.Mean, s.Deviation = b.Sums[plane].Moments(s.Count)
+		all = append(all, s)
+	}
+	return all
+}
+
 // Band returns a band's measurements. It is not safe for concurrent use.
 func (t *Tally) Band(band int) *BandTally {
 	if t.Bands[band] == nil {
-		t.Bands[band] = &BandTally{}
+		t.Bands[band] = &BandTally{Sums: new([request.Denoised + 1]measure.Sums)}
 	}
 	return t.Bands[band]
 }

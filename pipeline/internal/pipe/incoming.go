@@ -90,7 +90,7 @@ func (in *incoming) Open(frame int) (way.Frame, error) {
 func (h *streamHeader) shape() string {
 	p := &h.Plan
 	bits, signed := p.Scene.IntegerType()
-	return fmt.Sprint(h.Following, p.Identity, p.Frames, p.Request.Layers, p.Scene.Bounds(), len(p.Bands), bits, signed)
+	return fmt.Sprint(h.Following, p.Identity, p.Frames, p.Request.Layers, p.Kept(), len(p.Bands), bits, signed)
 }
 
 func (in *incoming) Plan(context.Context, *flow.Tally) (way.Load, error) {
@@ -124,7 +124,7 @@ func (in *incoming) skip(ctx context.Context) (err error) {
 // feed reads the scene's tiles, and checks that each comes exactly once.
 func (in *incoming) feed(_ context.Context, emit func(*tiling.Tile) error) error {
 	in.unread = false
-	seen := make([]bool, in.header.Plan.Tiles())
+	seen := make([]bool, in.header.Plan.Grid.Len()*len(in.header.Plan.Bands))
 	for count := 0; ; count++ {
 		t, err := in.next(seen, count)
 		if err != nil {
@@ -145,7 +145,7 @@ func (in *incoming) next(seen []bool, count int) (*tiling.Tile, error) {
 	case err != nil:
 		return nil, err
 	case kind == stream.End:
-		return nil, in.end(len(seen)-count, len(seen))
+		return nil, in.end(in.header.Plan.Tiles()-count, in.header.Plan.Tiles())
 	case kind != stream.Tile:
 		return nil, in.reader.Unexpected()
 	}
@@ -177,7 +177,7 @@ func (in *incoming) end(missing, all int) error {
 func (in *incoming) admit(t *tiling.Tile, planes int) error {
 	p := &in.header.Plan
 	if t.Index >= p.Grid.Len() || t.Band >= len(p.Bands) || t.Bounds != in.header.bounds(t.Index) ||
-		planes != 0 && planes != p.PlanesAfter(in.solved) {
+		!p.Grid.Support(t.Index).Overlaps(p.Kept()) || planes != 0 && planes != p.PlanesAfter(in.solved) {
 		return fmt.Errorf("it is corrupt: tile %d of band %d does not fit the header", t.Index, t.Band)
 	}
 	return nil

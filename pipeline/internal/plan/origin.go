@@ -5,6 +5,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"tilerun/io/input"
 	"tilerun/io/output"
 	"tilerun/pipeline/internal/request"
 )
@@ -17,6 +18,25 @@ type Origin struct {
 	Request  request.Request `json:"request"`
 	// Frames counts those of a clip that is one set, because its format holds clips. It is 0 for a still.
 	Frames int `json:"frames,omitempty"`
+	// Stack lists the inputs whose bands the scene has, if there are several. Input is the first.
+	Stack []Member `json:"stack,omitempty"`
+}
+
+// Member is an input.Item as a file holds it.
+type Member struct {
+	Path string `json:"path"`
+	Stem string `json:"stem"`
+}
+
+// MembersOf lists those of an item that is a stack.
+func MembersOf(item input.Item) (members []Member) {
+	if item.Stack == nil {
+		return nil
+	}
+	for _, m := range item.Stack.Members {
+		members = append(members, Member{m.Place.String(), m.Stem})
+	}
+	return members
 }
 
 // FrameCount counts a still as one frame.

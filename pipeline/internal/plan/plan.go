@@ -24,6 +24,8 @@ type Plan struct {
 	Calibration
 	// Levels are each band's distinct values, if the cartoon is to be rounded to them.
 	Levels [][]float32 `json:"levels,omitempty"`
+	// Area, if it is set, is all that the layers hold of the scene.
+	Area *raster.Area `json:"area,omitempty"`
 }
 
 // Calibration is what a sample of the scene decides.
@@ -33,8 +35,8 @@ type Calibration struct {
 	Warnings []string      `json:"warnings,omitempty"`
 }
 
-// Tiles counts the tiles of all bands.
-func (p *Plan) Tiles() int { return p.Grid.Len() * len(p.Bands) }
+// Tiles counts the tiles that flow, in all bands.
+func (p *Plan) Tiles() int { return len(p.Flowing()) * len(p.Bands) }
 
 // Check guards against a plan that was read from a file or a stream.
 func (p *Plan) Check() error {
@@ -46,6 +48,7 @@ func (p *Plan) Check() error {
 	case g.Bounds() != p.Scene.Bounds(),
 		g.Tile < request.LeastTile || g.Tile > request.MostTile,
 		g.Halo < 0 || g.Halo > request.MostHalo,
+		p.Area != nil && !p.Area.Fits(p.Scene),
 		len(p.Bands) != len(p.Scene.Bands),
 		len(p.Levels) != 0 && len(p.Levels) != len(p.Bands),
 		len(ref.Transform) != 0 && len(ref.Transform) != 6,

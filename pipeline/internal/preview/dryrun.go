@@ -77,6 +77,7 @@ func (d *dryRun) tryInput(ctx context.Context, item input.Item, opener scene.Ope
 		return err
 	}
 	defer in.Close()
+	in.TellMissed()
 	planner := calibrate.NewPlanner(in)
 	for _, n := range in.Sets() {
 		if ctx.Err() != nil {
@@ -127,7 +128,7 @@ func (d *dryRun) trySet(ctx context.Context, planner *calibrate.Planner, n int) 
 
 func (d *dryRun) summarise(p *plan.Plan) {
 	d.say("  %d x %d pixels, %d band(s); %d tile(s) of %d with a halo of %d",
-		p.Scene.Width, p.Scene.Height, len(p.Bands), p.Tiles(), p.Grid.Tile, p.Grid.Halo)
+		p.Kept().Dx(), p.Kept().Dy(), len(p.Bands), p.Tiles(), p.Grid.Tile, p.Grid.Halo)
 	const mostBands = 4
 	for band := range min(len(p.Bands), mostBands) {
 		lead := fmt.Sprintf("  band %d: ", band+1)

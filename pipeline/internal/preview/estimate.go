@@ -29,8 +29,10 @@ func estimate(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.S
 	}
 	area := func(r image.Rectangle) float64 { return float64(r.Dx()) * float64(r.Dy()) }
 	var solved float64
-	for i := range p.Grid.Len() {
-		solved += area(p.Grid.Extent(i))
+	for _, i := range p.Flowing() {
+		if p.Needs(i) {
+			solved += area(p.Grid.Extent(i))
+		}
 	}
 	solvedInTrial := area(view.Inset(-p.Grid.Halo).Intersect(p.Scene.Bounds())) * float64(len(needed(p, tried)))
 	seconds := (t.Seconds["denoise"] + t.Seconds["decompose"]) * solved / solvedInTrial
@@ -45,7 +47,7 @@ func estimate(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.S
 	}
 	// Overviews add a third more pixels, which compress less well.
 	// Reading and stitching cost about what compressing does.
-	blocks := 1.45 * area(p.Scene.Bounds()) / area(block.Bounds.Intersect(view))
+	blocks := 1.45 * area(p.Kept()) / area(block.Bounds.Intersect(view))
 	seconds += 2 * time.Since(started).Seconds() * blocks
 	bands := float64(len(p.Bands))
 	// A clip is calibrated once, and its further frames share the workers.

@@ -33,13 +33,15 @@ func richest(p *plan.Plan, bands []int, side int) image.Rectangle {
 	if len(needed(p, bands)) > 3 {
 		side = min(side, p.Grid.Tile)
 	}
-	corner := image.Pt(p.Scene.Width-side, p.Scene.Height-side).Div(2)
+	kept := p.Kept()
+	last := kept.Max.Sub(image.Pt(side, side))
+	corner := kept.Min.Add(last).Div(2)
 	if probes := p.Bands[bands[0]].Probes; len(probes) > 0 {
 		margin := (tiling.BlockSize - side) / 2
 		corner = image.Pt(probes[0][0]+margin, probes[0][1]+margin)
 	}
-	corner = image.Pt(max(0, min(corner.X, p.Scene.Width-side)), max(0, min(corner.Y, p.Scene.Height-side)))
-	return image.Rect(0, 0, side, side).Add(corner).Intersect(p.Scene.Bounds())
+	corner = image.Pt(max(kept.Min.X, min(corner.X, last.X)), max(kept.Min.Y, min(corner.Y, last.Y)))
+	return image.Rect(0, 0, side, side).Add(corner).Intersect(kept)
 }
 
 // try returns the finished layers of one part of each listed band, as a run would make them.

@@ -5,6 +5,7 @@ import (
 	"image"
 	"math"
 	"path"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -32,6 +33,10 @@ func (r Request) checkReading() error {
 		return Usage("--bands: there is no band %d; bands count from 1", slices.Min(r.Bands))
 	case w != [4]int{} && (min(w[0], w[1]) < 0 || min(w[2], w[3]) < 1 || slices.Max(w[:]) > math.MaxInt32):
 		return Usage("--window: give X,Y,W,H with X and Y from 0, and W and H from 1")
+	case r.Area != "" && r.Window != [4]int{}:
+		return Usage("--area and --window both choose the pixels; keep one")
+	case likeAFile.MatchString(r.Stack):
+		return Usage("--stack: %q is not a name for the set; give a word such as series, and then the files", r.Stack)
 	case nodataErr != nil:
 		return Usage("--nodata: %q is not a value; give a number or none", r.Nodata)
 	case len(r.Classes) > 0 && slices.Min(r.Classes) < 1:
@@ -44,6 +49,9 @@ func (r Request) checkReading() error {
 	}
 	return nil
 }
+
+// likeAFile catches a stack whose name was left out, so that its first file took the name's place.
+var likeAFile = regexp.MustCompile(`(?i)[/\\]|^\.|\.[a-z][a-z0-9]{1,3}$`)
 
 func isBadGlob(glob string) bool {
 	_, err := path.Match(glob, "")

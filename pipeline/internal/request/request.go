@@ -40,10 +40,18 @@ type Request struct {
 	Parts     []string        `json:"parts,omitempty"`
 	Classes   []int           `json:"classes,omitzero"` // nil to recognise them
 	Alpha     string          `json:"alpha"`
+	Area      string          `json:"area,omitempty"`
+	Mask      []string        `json:"mask,omitempty"`
+	Stack     string          `json:"stack,omitempty"`
 	Type      string          `json:"type"`
 	Format    string          `json:"format"`
 	Layers    []string        `json:"layers"`
 	Compress  cog.Compression `json:"compress"`
+	STAC      bool            `json:"stac,omitempty"`
+
+	// These stand for the area and the masks, whatever their files are called. The opener fills them in.
+	AreaIdentity string `json:"area_identity,omitempty"`
+	MaskIdentity string `json:"mask_identity,omitempty"`
 }
 
 // presets give the options that the user left out.

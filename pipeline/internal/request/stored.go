@@ -38,7 +38,7 @@ func (r Request) Matches(stored Request) bool {
 
 // essence spells out all that shows in a set's layers.
 func (r Request) essence() []byte {
-	r.Parts, r.NamedAuto = nil, false
+	r.Parts, r.NamedAuto, r.Area, r.Mask = nil, false, "", nil
 	text, _ := json.Marshal(r) // a checked request holds no NaN
 	return text
 }

@@ -37,6 +37,7 @@ func (in *Input) Sets() (firsts []int) {
 // Origin describes the set that a scene goes into.
 func (in *Input) Origin(n int) plan.Origin {
 	origin := plan.Origin{Input: in.Item.Place.String(), Identity: in.Identity, Stem: in.Item.Stem, Request: in.Request}
+	origin.Stack = plan.MembersOf(in.Item)
 	if !in.isClips() {
 		origin.Stem += in.Scenes[n].Suffix
 		return origin

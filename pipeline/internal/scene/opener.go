@@ -30,6 +30,8 @@ type Opener struct {
 	Log     *slog.Logger
 	// Grounds may be nil.
 	Grounds *Grounds
+	// Cut is set by OpenCut.
+	Cut *input.Cut
 }
 
 func (o Opener) options() input.Options {
@@ -65,6 +67,7 @@ func (o Opener) Find(ctx context.Context, names []string) ([]input.Item, error) 
 	for _, n := range found.Notices {
 		tell(o.Log, n.Place, "notice", n.Text)
 	}
+	found.Items = o.arranged(found.Items, names)
 	if len(found.Items) == 0 && found.Reports < len(names) {
 		err = errors.New("no raster or DICOM image is there; check the path")
 	}
@@ -77,18 +80,28 @@ func tell(log *slog.Logger, about store.Place, status, text string) {
 
 // Open opens an item. Close the result when done.
 func (o Opener) Open(ctx context.Context, item input.Item) (*Input, error) {
-	file, err := input.Open(ctx, item.Place, o.options())
+	file, err := item.Open(ctx, o.options(), o.Cut)
 	return &Input{File: file, Item: item, Opener: o, wholeTypes: &sync.Map{}}, err
 }
 
-// OpenOne opens the input of a command that takes a single file.
-func (o Opener) OpenOne(ctx context.Context, name string) (*Input, error) {
-	found, err := input.Find(ctx, o.Store, []string{name}, o.options())
+// OpenOne opens the input of a command that takes a single file, or a single stack.
+func (o Opener) OpenOne(ctx context.Context, name string, stacked ...string) (*Input, error) {
+	names := append([]string{name}, stacked...)
+	found, err := input.Find(ctx, o.Store, names, o.options())
 	if err != nil {
 		return nil, err
 	}
+	found.Items = o.arranged(found.Items, names)
 	if len(found.Items) != 1 {
 		return nil, fmt.Errorf("it holds %d rasters; name one of them, or choose it with --parts", len(found.Items))
 	}
-	return o.Open(ctx, found.Items[0])
+	in, err := o.Open(ctx, found.Items[0])
+	if err != nil {
+		return nil, err
+	}
+	if err := in.CheckMet(); err != nil {
+		in.Close()
+		return nil, err
+	}
+	return in, nil
 }

@@ -9,6 +9,7 @@ import (
 	"path"
 	"time"
 
+	"tilerun/internal/version"
 	"tilerun/io/output"
 	"tilerun/io/store"
 	"tilerun/pipeline/internal/budget"
@@ -76,16 +77,21 @@ func (e *End) NewSink(frame int, p *plan.Plan, room *budget.Room, t *flow.Tally)
 // frame describes a frame's finished layers.
 func (s Set) frame(number int, p *plan.Plan, t *flow.Tally) output.Frame {
 	f := output.Frame{Number: number, Grey: p.Format().OnlyIntegers()}
+	info := p.Output()
 	f.Least, f.Most = t.Extremes(request.PlaneOf("cartoon"))
 	for band := range p.Bands {
 		f.Grey = f.Grey && t.Band(band).Digest == t.Band(0).Digest
-		f.Holes = f.Holes || t.Band(band).Planes[tiling.Input].Count < int64(p.Scene.Width)*int64(p.Scene.Height)
+		f.Holes = f.Holes || t.Band(band).Planes[tiling.Input].Count < int64(info.Width)*int64(info.Height)
 	}
 	for _, name := range p.Request.Layers {
 		least, most := t.Extremes(request.PlaneOf(name))
-		l := output.Layer{Info: p.Scene, Place: s.Layer(name), Largest: max(-least, most)}
+		l := output.Layer{Info: info, Name: name, Place: s.Layer(name), Largest: max(-least, most)}
+		// The plans and streams of earlier releases give the very files that they gave.
+		if p.Request.Defaults > version.Second {
+			l.Statistics = t.Statistics(request.PlaneOf(name), len(p.Bands))
+		}
 		if request.IsDifference(name) {
-			l.Info, l.Difference = p.Scene.Difference(), true
+			l.Info, l.Difference = info.Difference(), true
 		} else {
 			f.Least, f.Most = min(f.Least, least), max(f.Most, most)
 		}
@@ -97,6 +103,9 @@ func (s Set) frame(number int, p *plan.Plan, t *flow.Tally) output.Frame {
 // Publish puts the layers, and then their record, in the place of whatever an earlier set left.
 func (e *End) Publish(ctx context.Context) error {
 	started := time.Now()
+	if err := e.addItem(); err != nil {
+		return err
+	}
 	files, warnings, err := e.writer.Finish(ctx)
 	if err != nil {
 		return err

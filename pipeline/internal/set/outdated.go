@@ -43,7 +43,7 @@ func (s Set) removeIfOutdated(ctx context.Context, at store.Place) error {
 		layer := at.Folder().Join(path.Base(f.Name))
 		if ours, err := output.IsLayer(ctx, layer); err != nil {
 			return unreadable(layer, err)
-		} else if ours {
+		} else if ours || strings.HasSuffix(f.Name, "_"+itemName) {
 			layers = append(layers, layer, layer.Plus(output.Sidecar))
 		}
 	}

@@ -25,7 +25,9 @@ type record struct {
 	GDAL    string `json:"gdal"`
 	Kernels string `json:"kernels"`
 	plan.Origin
-	Grid      tiling.Grid        `json:"grid"`
+	Grid tiling.Grid `json:"grid"`
+	// Kept is X, Y, W and H of the part of the scene that an area's layers hold.
+	Kept      []int              `json:"area_window,omitempty"`
 	Spacing   []float64          `json:"spacing_mm,omitempty"`
 	Aspect    float64            `json:"pixel_aspect,omitempty"`
 	FrameTime float64            `json:"frame_time_ms,omitempty"`
@@ -64,6 +66,9 @@ func newRecord(p *plan.Plan, t *flow.Tally) *record {
 		Origin: p.Origin, Grid: p.Grid, Groups: p.Groups,
 		Spacing: p.Scene.Georef.Spacing, Aspect: p.Scene.Aspect, FrameTime: p.Scene.FrameTime,
 		Seconds: map[string]float64{}, Warnings: append([]string{}, p.Warnings...)}
+	if kept := p.Kept(); p.Area != nil {
+		r.Kept = []int{kept.Min.X, kept.Min.Y, kept.Dx(), kept.Dy()}
+	}
 	for stage, s := range t.Seconds {
 		r.Seconds[stage] = seconds(s)
 	}
@@ -87,7 +92,7 @@ func newRecord(p *plan.Plan, t *flow.Tally) *record {
 	}
 	if empty != nil {
 		r.Warnings = append(r.Warnings,
-			fmt.Sprintf("no pixel holds data in band %v; check --nodata and --window", empty))
+			fmt.Sprintf("no pixel holds data in band %v; check --nodata, --mask, --area and --window", empty))
 	}
 	if structured != nil {
 		r.Warnings = append(r.Warnings, fmt.Sprintf("the noise layer holds structure in band %v; "+

@@ -58,6 +58,9 @@ func (s Set) vacant(ctx context.Context) error {
 		return unreadable(s.Record(), err)
 	case json.Unmarshal(text, &old) != nil || old.Format == 0:
 		return s.Record().Vacant(false)(ctx)
+	case s.Request.AreaIdentity != old.Request.AreaIdentity || s.Request.MaskIdentity != old.Request.MaskIdentity:
+		return fmt.Errorf("%s was made with another --area or --mask, or before its file changed; %s",
+			s.Record(), remedy)
 	case !s.Request.Matches(old.Request):
 		return fmt.Errorf("%s was made with other parameters; %s", s.Record(), remedy)
 	case old.Identity != s.Identity:
@@ -96,7 +99,7 @@ func (s Set) checkLeftovers(ctx context.Context) error {
 			return err
 		}
 	}
-	return nil
+	return s.checkItem(ctx)
 }
 
 // vacantWithSidecar refuses a layer's name if a file has it, or if a sidecar that tilerun did not write is there.
@@ -130,5 +133,6 @@ func (s Set) stale(ctx context.Context) (places []store.Place, err error) {
 			}
 		}
 	}
-	return places, nil
+	item, err := s.staleItem(ctx)
+	return append(places, item...), err
 }

@@ -20,14 +20,8 @@ import (
 // Divide plans the items' work in so many shards.
 func Divide(ctx context.Context, items []input.Item, shards int, opener scene.Opener,
 	folder set.Folder) (p *Plan, err error) {
-	for i, item := range items {
-		if input.IsStream(item.Place) {
-			return nil, request.Usage("shards cannot share %s; save it to a file first", item.Place)
-		}
-		items[i].Place = input.Absolute(item.Place)
-		if name := items[i].Place.Name(); !utf8.ValidString(name) {
-			return nil, request.Usage("a plan cannot hold the name %q, which is not UTF-8; rename it", name)
-		}
+	if err := makePortable(items, len(items) > 1); err != nil {
+		return nil, err
 	}
 	folder.Place = folder.Place.Absolute()
 	if err := folder.Expect(ctx, 1); err != nil {
@@ -46,6 +40,29 @@ func Divide(ctx context.Context, items []input.Item, shards int, opener scene.Op
 	return p, err
 }
 
+// makePortable gives the items names that hold on any machine, or says why a plan cannot have them.
+func makePortable(items []input.Item, several bool) error {
+	for i, item := range items {
+		items[i].Place = input.Absolute(item.Place)
+		switch name := items[i].Place.Name(); {
+		case input.IsStream(item.Place):
+			return request.Usage("shards cannot share %s; save it to a file first", item.Place)
+		case !utf8.ValidString(name):
+			return request.Usage("a plan cannot hold the name %q, which is not UTF-8; rename it", name)
+		case several && hasSecrets(item):
+			return errSecrets(item)
+		case item.Stack != nil:
+			return makePortable(item.Stack.Members, true)
+		}
+	}
+	return nil
+}
+
+func errSecrets(item input.Item) error {
+	return request.Usage("%s: a plan of several scenes cannot hold a URL's query or password; "+
+		"use s3://, gs:// or az:// with credentials in the environment", item.Place)
+}
+
 // planScene leaves the plan as it is if the item has several scenes.
 func (p *Plan) planScene(ctx context.Context, item input.Item, opener scene.Opener, folder set.Folder) error {
 	in, err := opener.Open(ctx, item)
@@ -53,8 +70,8 @@ func (p *Plan) planScene(ctx context.Context, item input.Item, opener scene.Open
 		return err
 	}
 	defer in.Close()
-	if len(in.Scenes) > 1 {
-		return nil
+	if err := in.CheckMet(); err != nil || len(in.Scenes) > 1 {
+		return err
 	}
 	if _, err := folder.Set(in.Origin(0)).Complete(ctx); err != nil {
 		return err
@@ -83,8 +100,7 @@ func deal(ctx context.Context, items []input.Item, shards int, r request.Request
 	sizes := map[input.Item]int64{}
 	for _, item := range items {
 		if hasSecrets(item) {
-			return nil, request.Usage("%s: a plan of several scenes cannot hold a URL's query or password; "+
-				"use s3://, gs:// or az:// with credentials in the environment", item.Place)
+			return nil, errSecrets(item)
 		}
 		entry, err := item.Place.Stat(ctx)
 		if store.Unanswered(err) { // a missing file fails in its shard
@@ -97,7 +113,7 @@ func deal(ctx context.Context, items []input.Item, shards int, r request.Request
 	a, loads := &archive{r, make([][]listed, shards)}, make([]int64, shards)
 	for _, item := range items {
 		least := slices.Index(loads, slices.Min(loads))
-		a.Items[least] = append(a.Items[least], listed{item.Place.Name(), item.Stem})
+		a.Items[least] = append(a.Items[least], listed{Path: item.Place.Name(), Stem: item.Stem})
 		loads[least] += sizes[item]
 	}
 	return a, ctx.Err()

@@ -43,11 +43,7 @@ type archive struct {
 	Items   [][]listed      `json:"inputs_by_shard"`
 }
 
-// listed is an input.Item as a plan file holds it.
-type listed struct {
-	Path string `json:"path"`
-	Stem string `json:"stem"`
-}
+type listed = plan.Member
 
 // ErrPlan matches, by errors.Is, the error for a plan that cannot be used.
 var ErrPlan = errors.New("it is not a usable plan")

@@ -29,6 +29,7 @@ func (p *Plan) Task(opener scene.Opener, folder set.Folder, moved string, done f
 	folder.Overwrite = folder.Overwrite || p.Overwrite
 	if p.Scene != nil {
 		opener.Request = p.Scene.Request
+		opener.Request.Area = "" // whose pixels the plan holds
 	} else {
 		opener.Request = p.Archive.Request
 	}
@@ -63,6 +64,12 @@ func (t *Task) openScene(ctx context.Context) (*scene.Input, error) {
 		return nil, request.Usage("the plan leaves out this URL's query and password; give the whole URL with --input")
 	}
 	item := input.Item{Place: t.Opener.Store.At(cmp.Or(t.Input, t.Scene.Input)), Stem: t.Scene.Stem}
+	if t.Scene.Stack != nil {
+		if t.Input != "" {
+			return nil, request.Usage("--input names one file, and the plan is of a stack; make a new plan")
+		}
+		item.Stack = &input.Stack{Members: t.items(ctx, t.Scene.Stack)}
+	}
 	in, err := t.Opener.Open(ctx, item)
 	if err == nil && in.Identity != t.Scene.Identity {
 		in.Close()

@@ -72,7 +72,7 @@ func (t *Task) workTiles(ctx context.Context, end *shardEnd) error {
 			return way.Load{}, errChanged
 		}
 		load, err := way.Solve(p, src)
-		load.Tiles = source.Range(p.Grid.Len()*end.shard/t.Shards, p.Grid.Len()*(end.shard+1)/t.Shards)
+		load.Tiles = load.Tiles[len(load.Tiles)*end.shard/t.Shards : len(load.Tiles)*(end.shard+1)/t.Shards]
 		return load, err
 	}
 	return message.About(t.Scene.Input, way.Way{

@@ -52,10 +52,30 @@ func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Load, err error)
 
 func (s *openScene) Feed(load Load, room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
 	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
+		tiles, err := passEmpty(load, emit)
+		if err != nil {
+			return err
+		}
 		means := room.Means(ctx, t, "read")
 		means.Halos = load.Plan.SpansGaps()
-		err := s.Gather(load.Plan.Grid, load.Tiles, means, emit)
+		err = s.Gather(load.Plan.Grid, tiles, means, emit)
 		// A change may also be the true cause of a failure to read.
 		return cmp.Or(s.from.Unchanged(ctx), err)
 	}
+}
+
+// passEmpty emits, as empty, the tiles that lie between the parts of an area. It returns those that must be read.
+func passEmpty(load Load, emit func(*tiling.Tile) error) (needed []int, err error) {
+	for _, index := range load.Tiles {
+		if load.Plan.Needs(index) {
+			needed = append(needed, index)
+			continue
+		}
+		for band := range load.Plan.Bands {
+			if err := emit(&tiling.Tile{Index: index, Band: band, Bounds: load.Plan.Grid.Extent(index)}); err != nil {
+				return nil, err
+			}
+		}
+	}
+	return needed, nil
 }

@@ -12,7 +12,6 @@ import (
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/flow"
 	"tilerun/pipeline/internal/plan"
-	"tilerun/pipeline/internal/source"
 )
 
 // ErrDone is what an end says when it has been made already.
@@ -102,7 +101,7 @@ type Load struct {
 
 // All is the load of all a plan's tiles.
 func All(p *plan.Plan, need budget.Footprint, stages ...flow.Stage) Load {
-	return Load{Plan: p, Tiles: source.Range(0, p.Grid.Len()), Stages: stages, Need: need}
+	return Load{Plan: p, Tiles: p.Flowing(), Stages: stages, Need: need}
 }
 
 // An End is where tiles go: a set, a tile stream, or a shard.
