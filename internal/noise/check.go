@@ -23,7 +23,7 @@ func checked(windows []measure.Image, blocks Blocks, caution float64) Estimate {
 	s, places := noisy.byFlatness().survey(flattest), slide(windows)
 	e.Grain = max(e.Sigma, math.Sqrt(over(s.noise, 0, 14)))
 	switch {
-	case e.Spectrum != nil && s.provesGrain(noisy, caution) && !places.fallShortOf(e.Noise):
+	case e.Spectrum != nil && s.provesGrain(noisy, caution) && places.leastShareOf(e.Noise) > s.leastShare():
 		e.Certainty = Likely
 		return e
 	case e.Spectrum != nil:
@@ -44,7 +44,7 @@ func checked(windows []measure.Image, blocks Blocks, caution float64) Estimate {
 }
 
 // provesGrain reports whether a spectrum with good odds could not just be a wood, a sea or a ploughed field. Its
-// bounds, and fallShortOf's, were set on windows of 20 real scenes, beside Kodak pictures with resampled noise.
+// bounds, and leastShare's, were set on windows of 20 real scenes, beside Kodak pictures with resampled noise.
 func (s survey) provesGrain(all Blocks, caution float64) bool {
 	// Noise lies over a scene. Where there is nothing else, the grain is the scene, unless it is too smooth
 	// to hold even the white noise that a sensor adds to the ground.
@@ -104,10 +104,19 @@ func (blocks Blocks) quietest(sigma float64) (level float64, even bool) {
 	return math.Sqrt(over(calm.power(), fine+1, 14)) / (excess * excess), excess == 1
 }
 
-// fallShortOf reports whether the quietest places hold clearly less at the coarse frequencies than noise n would.
-func (blocks Blocks) fallShortOf(n measure.Noise) bool {
+// leastShare is the least that chance leaves of a grain in its quietest places.
+func (s survey) leastShare() float64 {
+	// A block of a much enlarged grain has few independent pixels, and so varies more.
+	if s.fall() > 500 {
+		return 0.66
+	}
+	return 0.76
+}
+
+// leastShareOf returns the share of noise n that the quietest places hold, at the coarse frequencies.
+func (blocks Blocks) leastShareOf(n measure.Noise) float64 {
 	if len(blocks) < 4*fewPlaces {
-		return false
+		return 1
 	}
 	coarse, sum := frequencies(1, fine-1), 0.0
 	share := func(half int) func(*block) float32 {
@@ -126,7 +135,7 @@ func (blocks Blocks) fallShortOf(n measure.Noise) bool {
 		calm := blocks.calmest(share(1 - half)).sorted(share(half))
 		sum += float64(share(half)(calm[len(calm)/2]))
 	}
-	return sum/2 < 0.76
+	return sum / 2
 }
 
 // isNoiseWhereBright reports whether bright flat blocks, on the scale of a root, hold noise of the given spectrum and

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"slices"
 	"strings"
 
 	"tilerun/internal/measure"
@@ -30,6 +31,22 @@ func describe(p *plan.Plan, band int) []string {
 		lines = append(lines, "the check found that "+string(finding))
 	}
 	return append(lines, fmt.Sprintf("--denoise %s  --decompose %s", b.Denoise, b.Decompose))
+}
+
+// listNoise gives the noise of each band, a few to a line, if there are several. The run record has any beyond those.
+func listNoise(p *plan.Plan) (lines []string) {
+	const perLine, most = 8, 64
+	var all []string
+	for band, b := range p.Bands {
+		if b.Noise.Certainty != "" && len(p.Bands) > 1 {
+			number := p.Request.BandNumber(band)
+			all = append(all, fmt.Sprintf("%d: %.3g (%s)", number, b.Noise.Deviation, b.Noise.Certainty))
+		}
+	}
+	for some := range slices.Chunk(all[:min(len(all), most)], perLine) {
+		lines = append(lines, "noise of band "+strings.Join(some, ", "))
+	}
+	return lines
 }
 
 func describeNoise(b *plan.Band) string {

@@ -98,7 +98,8 @@ func title(p *plan.Plan, scenes []input.Scene, bands []int, view image.Rectangle
 
 func row(p *plan.Plan, layers []*tiling.Tile) sheet.Row {
 	band := layers[0].Band
-	return sheet.Row{Panels: panels(p, layers), Caption: describe(p, band), Curves: curves(&p.Bands[band])}
+	caption := append(describe(p, band), listNoise(p)...)
+	return sheet.Row{Panels: panels(p, layers), Caption: caption, Curves: curves(&p.Bands[band])}
 }
 
 // panels shows the input and the cartoon on one stretch, and the other layers about zero.
