@@ -188,7 +188,8 @@ func TestAreasAsPeopleTypeAndSaveThem(t *testing.T) {
 		input:                           "as a vector file",
 		l.file("point.json", `{"type": "Point", "coordinates": [13.7, 47.83]}`):                      "no polygon",
 		polygonFile(l, "metres.json", "OGC:CRS84", "[[4e5,53e5],[41e4,53e5],[4e5,52e5],[4e5,53e5]]"): "true CRS",
-		polygonFile(l, "cap.json", "OGC:CRS84", "[[-120,80],[0,81],[120,80],[-120,80]]"):             "round a pole",
+		polygonFile(l, "cap.json", "OGC:CRS84", "[[-170,80],[0,81],[170,80],[-170,80]]"):             "round a pole",
+		polygonFile(l, "wide.json", "OGC:CRS84", "[[-130,0],[60,0],[60,60],[-130,0]]"):               "either way",
 	} {
 		o.Area = area
 		_, err := pipeline.Run(l.Context(), []string{input}, l.path("out"), o)

@@ -12,7 +12,8 @@ item = pystac.Item.from_file(sys.argv[1])
 # Item.validate would fetch the extensions' schemas.
 JsonSchemaSTACValidator().validate_core(item.to_dict(transform_hrefs=False), item.STAC_OBJECT_TYPE, "1.1.0")
 item.make_asset_hrefs_absolute()
-file = rioxarray.open_rasterio(item.assets["denoised"].href)
+file = rioxarray.open_rasterio(item.assets["denoised"].href).load()
+file.close()
 loaded = odc.stac.load([item], bands=[f"denoised.{n}" for n in file.band.values])
 assert loaded.odc.geobox.transform == file.rio.transform() and loaded.odc.crs.epsg == file.rio.crs.to_epsg()
 for band, want in zip(loaded.data_vars.values(), file):

@@ -181,7 +181,8 @@ func (a *Area) checkDegrees() error {
 			return fmt.Errorf("its CRS is in degrees, but its x runs from %.9g to %.9g and its y from %.9g to %.9g; "+
 				"put longitude first, or state its true CRS with ogr2ogr -a_srs", b[0], b[2], b[1], b[3])
 		}
-		if !p[0].leaps() {
+		leap := p[0].leap()
+		if leap <= 180 {
 			continue
 		}
 		crossed = true
@@ -190,25 +191,25 @@ func (a *Area) checkDegrees() error {
 				r[i][0] = near(r[i][0], 180)
 			}
 		}
-		if slices.ContainsFunc(p, ring.leaps) {
-			return errors.New("a polygon has an edge of more than 180° and goes round a pole, or most of the world; " +
-				"split it at the antimeridian, or save it in a polar CRS")
+		// An edge that is not much shorter across the antimeridian could be meant either way.
+		if leap < 270 || slices.ContainsFunc(p, func(r ring) bool { return r.leap() > 180 }) {
+			return errors.New("a polygon has an edge of more than 180°, so it may go round a pole, or either way " +
+				"round the world; add points along that edge, split it at the antimeridian, or save it in a polar CRS")
 		}
 	}
 	if crossed {
-		a.Notices = append(a.Notices, "an edge of more than 180° is taken the short way, across the antimeridian")
+		a.Notices = append(a.Notices, "an edge of 270° or more is taken the short way, across the antimeridian")
 	}
 	return nil
 }
 
-// leaps reports whether an edge spans more than half the world.
-// One along a pole, or from side to side of the map, is meant to.
-func (r ring) leaps() bool {
+// leap is the most longitude that an edge spans. One along a pole, or from side to side of the map, does not count.
+func (r ring) leap() (most float64) {
 	for i, p := range r {
 		q := r[(i+1)%len(r)]
-		if span := math.Abs(p[0] - q[0]); span > 180 && span < 360-1e-6 && math.Abs(p[1]+q[1]) < 180-1e-6 {
-			return true
+		if span := math.Abs(p[0] - q[0]); span < 360-1e-6 && math.Abs(p[1]+q[1]) < 180-1e-6 {
+			most = max(most, span)
 		}
 	}
-	return false
+	return most
 }
