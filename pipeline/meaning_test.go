@@ -42,7 +42,7 @@ func TestMetadataTravels(t *testing.T) {
 	l.file("cube.hdr", l.text(l.path(
 		"cube.hdr"))+"wavelength units = Nanometers\nwavelength = {450, 550, 650}\nacquisition time = 2024-01-02\n")
 	info := l.gdalinfo(l.run(cube, options{Bands: []int{3}}).path("noise"))
-	l.equal("a cube's third band", []any{info.Bands[0].Metadata[""], info.item("wavelength_units"), info.item("Band_1"),
+	l.equal("a cube's third band", []any{info.inherited(), info.item("wavelength_units"), info.item("Band_1"),
 		info.item("acquisition_time")},
 		[]any{map[string]string{"wavelength": "650", "wavelength_units": "Nanometers"}, "Nanometers", nil,
 			"2024-01-02"})
@@ -57,7 +57,8 @@ func TestMetadataTravels(t *testing.T) {
 		[]any{map[string]any{"note": `</Item> &amp; "é"`, "eo_cloud": "3",
 			"TIFFTAG_SOFTWARE": "tilerun layer format 1"},
 			map[string]any{"ACQUISITIONDATETIME": "2024-01-02 03:04:05"}})
-	l.equal("the band", []any{info.names(), info.Bands[0].Metadata[""]},
+	l.equal("the input's mean is passed on", info.Bands[0].Metadata[""]["STATISTICS_MEAN"] == "5", false)
+	l.equal("the band", []any{info.names(), info.inherited()},
 		[]any{[]string{"2.2 um"}, map[string]string{"wavelength": "2.2", "wavelength_units": "um"}})
 }
 

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"log/slog"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -45,6 +46,13 @@ func (l lab) gdalinfo(path string) (info gdalinfo) {
 func (g gdalinfo) item(key string) any {
 	items, _ := g.Metadata[""].(map[string]any)
 	return items[key]
+}
+
+// inherited is the first band's items, less the layer's own statistics.
+func (g gdalinfo) inherited() map[string]string {
+	items := maps.Clone(g.Bands[0].Metadata[""])
+	maps.DeleteFunc(items, func(key, _ string) bool { return strings.HasPrefix(key, "STATISTICS_") })
+	return items
 }
 
 func (g gdalinfo) names() (all []string) {
@@ -231,7 +239,7 @@ func TestLandsat(t *testing.T) {
 		l.close("red", l.set(dir, "*B4").sum(0), first(l.only(l.dir, "landsat/*B4.TIF")), 0)
 		for layer, add := range map[string]string{"cartoon": "-0.2", "texture": "0"} {
 			info := l.gdalinfo(l.set(dir, "*B4").path(layer))
-			l.equal(layer, []any{info.names(), info.item("DATE_ACQUIRED"), info.Bands[0].Metadata[""]},
+			l.equal(layer, []any{info.names(), info.item("DATE_ACQUIRED"), info.inherited()},
 				[]any{[]string{"SR_B4"}, "2024-01-02",
 					map[string]string{"BANDNAME": "SR_B4", "REFLECTANCE_MULT_BAND_4": "2.75e-05",
 						"REFLECTANCE_ADD_BAND_4": add}})
