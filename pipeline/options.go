@@ -19,6 +19,7 @@ type Options struct {
 	Preset    string
 	Noise     string
 	Joint     string
+	Overlays  string
 	Sigma     []float64 // in stored units: one value, or one for each band read
 	Strength  float64
 	Scale     float64
@@ -65,7 +66,7 @@ type Options struct {
 func (o Options) request() request.Request {
 	return request.Request{
 		Denoise: o.Denoise, Decompose: o.Decompose, Preset: o.Preset,
-		Noise: o.Noise, Joint: o.Joint, Sigma: o.Sigma, Strength: o.Strength,
+		Noise: o.Noise, Joint: o.Joint, Overlays: o.Overlays, Sigma: o.Sigma, Strength: o.Strength,
 		Scale: o.Scale, AutoScale: o.AutoScale, Range: o.Range, Tile: o.Tile, Halo: o.Halo,
 		Window: [4]int{o.Window.Min.X, o.Window.Min.Y, o.Window.Dx(), o.Window.Dy()},
 		Bands:  o.Bands, Nodata: o.Nodata, Parts: o.Parts, Classes: o.Classes, Alpha: o.Alpha,

@@ -26,7 +26,10 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 	f.Func("scale", "radius in `PX` of the largest detail that is texture, or auto (default 3)", a.addScale)
 	f.StringVar(&o.Noise, "noise", "", "the noise `MODEL`: auto, gaussian, grain or speckle (default auto)")
 	a.addLevelFlags(cmd)
-	f.StringVar(&o.Joint, "joint", "", "`WHETHER` related bands are denoised together: auto or off (default auto)")
+	f.StringVar(&o.Joint, "joint", "",
+		"`WHETHER` related bands, and frames of ultrasound, are denoised together: auto or off (default auto)")
+	f.StringVar(&o.Overlays, "overlays", "",
+		"`WHAT` --preset ultrasound does with all but grey tissue: keep, blank or filter (default keep)")
 	a.addReadFlags(cmd)
 	f.Func("area", "keep only this `AREA`: W,S,E,N in degrees, or the polygons of a vector file", word(&o.Area))
 	f.StringArrayVar(&o.Mask, "mask", nil,
@@ -47,6 +50,7 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 	complete(cmd, "preset", "ternary, sar, ultrasound")
 	complete(cmd, "noise", "auto, gaussian, grain, speckle")
 	complete(cmd, "joint", "auto, off")
+	complete(cmd, "overlays", "keep, blank, filter")
 	complete(cmd, "type", "float32, input")
 	complete(cmd, "format", output.Names())
 }

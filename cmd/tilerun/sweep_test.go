@@ -32,9 +32,10 @@ var (
 
 // sweptFlags gives, for each flag that decides what layers hold, the values to draw from. Repeat one to favour it.
 var sweptFlags = map[string][]string{
-	"denoise":   {"dct", "none", "none", "tv", "tv", "bm3d", "cep2", "sltv:iterations=10"},
+	"denoise":   {"dct", "none", "none", "tv", "tv", "bm3d", "bmode", "cep2", "sltv:iterations=10"},
 	"decompose": {"tvl1", "tvl1", "rof", "nlhf", "none", "tvl1-alm", "osv"},
 	"preset":    {"sar", "ultrasound"},
+	"overlays":  {"keep", "filter"}, // blank breaks promise 1 on request
 	"scale":     {"1.5", "2", "5"},
 	"noise":     {"auto", "gaussian", "grain", "speckle"},
 	"sigma":     {"0.5", "4", "30"},
@@ -118,6 +119,9 @@ func drawCase(s *shell, rng *rand.Rand) *sweepCase {
 		if rng.IntN(4) == 0 && (name != "window" || !hasArea) {
 			c.flags = append(c.flags, "--"+name+"="+sizes.Replace(pick(rng, sweptFlags[name]...)))
 		}
+	}
+	if slices.ContainsFunc(c.flags, func(f string) bool { return strings.HasPrefix(f, "--overlays") }) {
+		c.flags = append(c.flags, "--preset=ultrasound")
 	}
 	c.flags = append(c.flags, fmt.Sprint("--tile=", 64+rng.IntN(140)))
 	_, c.options = parse(c.flags)

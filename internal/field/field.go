@@ -36,6 +36,7 @@ type Arena struct {
 	size         int
 	buffers      [][]float32
 	held, peak   int
+	parent       *Arena // which counts this one's planes with its own
 }
 
 // New returns an arena for the given part of a scene. Release it when done.
@@ -46,6 +47,13 @@ func New(bounds image.Rectangle) *Arena {
 	a.Hi = a.Lo + a.H*a.Stride
 	a.size = a.Hi + a.Lo
 	return a
+}
+
+// Child returns an arena of other bounds for the same solve. Release it when done.
+func (a *Arena) Child(bounds image.Rectangle) *Arena {
+	child := New(bounds)
+	child.Stop, child.parent = a.Stop, a
+	return child
 }
 
 // Stopped reports whether the result is no longer wanted.
@@ -72,9 +80,15 @@ func (a *Arena) Buffer(n int) []float32 {
 	b := pool.Get(n + phases*stagger)
 	start := len(a.buffers) % phases * stagger
 	a.buffers = append(a.buffers, b)
-	a.held += len(b)
-	a.peak = max(a.peak, a.held)
+	a.count(len(b))
 	return b[start : start+n : start+n]
+}
+
+func (a *Arena) count(elements int) {
+	for ; a != nil; a = a.parent {
+		a.held += elements
+		a.peak = max(a.peak, a.held)
+	}
 }
 
 // Zeros returns a plane of zeros, for a dual variable.
@@ -140,7 +154,7 @@ func (a *Arena) Release() { a.freeFrom(0) }
 
 func (a *Arena) freeFrom(mark int) {
 	for _, b := range a.buffers[mark:] {
-		a.held -= len(b)
+		a.count(-len(b))
 		pool.Put(b)
 	}
 	a.buffers = a.buffers[:mark]

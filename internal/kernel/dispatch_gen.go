@@ -312,6 +312,154 @@ func Exp(dst []float32, x []float32) {
 	}
 }
 
+// KeepAbove zeroes each coefficient that is within so many deviations of zero.
+func KeepAbove(c []float32, deviation []float32, threshold float32) {
+	lo, hi := 0, len(c)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = c[lo], c[end-1]
+		_, _ = deviation[lo], deviation[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			keepAboveAVX512(lo, wide, c, deviation, threshold)
+			lo = wide
+		}
+		if lo < end {
+			keepAboveVector(lo, end, c, deviation, threshold)
+		}
+		lo = end
+	}
+	if lo < hi {
+		keepAbove(c[lo:], deviation[lo:], threshold)
+	}
+}
+
+// Wiener multiplies each coefficient by the gain that a guide implies. No deviation may be zero.
+func Wiener(c []float32, guide []float32, deviation []float32) {
+	lo, hi := 0, len(c)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = guide[lo], guide[end-1]
+		_, _ = deviation[lo], deviation[end-1]
+		_, _ = c[lo], c[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			wienerAllAVX512(lo, wide, c, guide, deviation)
+			lo = wide
+		}
+		if lo < end {
+			wienerAllVector(lo, end, c, guide, deviation)
+		}
+		lo = end
+	}
+	if lo < hi {
+		wienerAll(c[lo:], guide[lo:], deviation[lo:])
+	}
+}
+
+// Mismatch sets dst to the square of (a-b)*gain, or to limit if that is less or either has nodata.
+func Mismatch(dst []float32, a []float32, b []float32, gain float32, limit float32) {
+	lo, hi := 0, len(dst)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = a[lo], a[end-1]
+		_, _ = b[lo], b[end-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			mismatchAVX512(lo, wide, dst, a, b, gain, limit)
+			lo = wide
+		}
+		if lo < end {
+			mismatchVector(lo, end, dst, a, b, gain, limit)
+		}
+		lo = end
+	}
+	if lo < hi {
+		mismatch(dst[lo:], a[lo:], b[lo:], gain, limit)
+	}
+}
+
+// Vote adds the shift (dx, dy) to a weighted sum. Its weight is (cost+floor)⁻¹⁶, so the cheapest shifts prevail.
+func Vote(sum []float32, x []float32, y []float32, cost []float32, floor float32, dx float32, dy float32) {
+	lo, hi := 0, len(sum)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = cost[lo], cost[end-1]
+		_, _ = sum[lo], sum[end-1]
+		_, _ = x[lo], x[end-1]
+		_, _ = y[lo], y[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			voteAVX512(lo, wide, sum, x, y, cost, floor, dx, dy)
+			lo = wide
+		}
+		if lo < end {
+			voteVector(lo, end, sum, x, y, cost, floor, dx, dy)
+		}
+		lo = end
+	}
+	if lo < hi {
+		vote(sum[lo:], x[lo:], y[lo:], cost[lo:], floor, dx, dy)
+	}
+}
+
+// AddBothWays adds the sum of a and b to plus, and their difference to minus.
+func AddBothWays(plus []float32, minus []float32, a []float32, b []float32) {
+	lo, hi := 0, len(plus)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = a[lo], a[end-1]
+		_, _ = b[lo], b[end-1]
+		_, _ = plus[lo], plus[end-1]
+		_, _ = minus[lo], minus[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			addBothWaysAVX512(lo, wide, plus, minus, a, b)
+			lo = wide
+		}
+		if lo < end {
+			addBothWaysVector(lo, end, plus, minus, a, b)
+		}
+		lo = end
+	}
+	if lo < hi {
+		addBothWays(plus[lo:], minus[lo:], a[lo:], b[lo:])
+	}
+}
+
+// AddMagnitude adds the weighted magnitude of x to sum.
+func AddMagnitude(sum []float32, x []float32, weight []float32) {
+	lo, hi := 0, len(sum)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = x[lo], x[end-1]
+		_, _ = weight[lo], weight[end-1]
+		_, _ = sum[lo], sum[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			addMagnitudeAVX512(lo, wide, sum, x, weight)
+			lo = wide
+		}
+		if lo < end {
+			addMagnitudeVector(lo, end, sum, x, weight)
+		}
+		lo = end
+	}
+	if lo < hi {
+		addMagnitude(sum[lo:], x[lo:], weight[lo:])
+	}
+}
+
+// DropColour puts nodata in the place of each grey from which red or blue is further than a tolerance.
+func DropColour(grey []float32, red []float32, blue []float32, tolerance float32, nodata float32) {
+	lo, hi := 0, len(grey)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = grey[lo], grey[end-1]
+		_, _ = red[lo], red[end-1]
+		_, _ = blue[lo], blue[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			dropColourAVX512(lo, wide, grey, red, blue, tolerance, nodata)
+			lo = wide
+		}
+		if lo < end {
+			dropColourVector(lo, end, grey, red, blue, tolerance, nodata)
+		}
+		lo = end
+	}
+	if lo < hi {
+		dropColour(grey[lo:], red[lo:], blue[lo:], tolerance, nodata)
+	}
+}
+
 // Quantise rounds x to multiples of step, a power of two.
 func Quantise(x []float32, step float32, perStep float32) {
 	lo, hi := 0, len(x)

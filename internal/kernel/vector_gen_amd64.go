@@ -95,6 +95,48 @@ func exponentialVector(lo int, hi int, dst []float32, x []float32)
 func exponentialAVX512(lo int, hi int, dst []float32, x []float32)
 
 //go:noescape
+func keepAboveVector(lo int, hi int, c []float32, deviation []float32, threshold float32)
+
+//go:noescape
+func keepAboveAVX512(lo int, hi int, c []float32, deviation []float32, threshold float32)
+
+//go:noescape
+func wienerAllVector(lo int, hi int, c []float32, guide []float32, deviation []float32)
+
+//go:noescape
+func wienerAllAVX512(lo int, hi int, c []float32, guide []float32, deviation []float32)
+
+//go:noescape
+func mismatchVector(lo int, hi int, dst []float32, a []float32, b []float32, gain float32, limit float32)
+
+//go:noescape
+func mismatchAVX512(lo int, hi int, dst []float32, a []float32, b []float32, gain float32, limit float32)
+
+//go:noescape
+func voteVector(lo int, hi int, sum []float32, x []float32, y []float32, cost []float32, floor float32, dx float32, dy float32)
+
+//go:noescape
+func voteAVX512(lo int, hi int, sum []float32, x []float32, y []float32, cost []float32, floor float32, dx float32, dy float32)
+
+//go:noescape
+func addBothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+
+//go:noescape
+func addBothWaysAVX512(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+
+//go:noescape
+func addMagnitudeVector(lo int, hi int, sum []float32, x []float32, weight []float32)
+
+//go:noescape
+func addMagnitudeAVX512(lo int, hi int, sum []float32, x []float32, weight []float32)
+
+//go:noescape
+func dropColourVector(lo int, hi int, grey []float32, red []float32, blue []float32, tolerance float32, nodata float32)
+
+//go:noescape
+func dropColourAVX512(lo int, hi int, grey []float32, red []float32, blue []float32, tolerance float32, nodata float32)
+
+//go:noescape
 func quantiseVector(lo int, hi int, x []float32, step float32, perStep float32)
 
 //go:noescape

@@ -927,6 +927,381 @@ loop:
 	VZEROUPPER
 	RET
 
+// func keepAboveVector(lo int, hi int, c []float32, deviation []float32, threshold float32)
+// Requires: AVX
+TEXT ·keepAboveVector(SB), NOSPLIT, $0-68
+	MOVQ         c_base+16(FP), AX
+	MOVQ         deviation_base+40(FP), CX
+	VBROADCASTSS threshold+64(FP), Y0
+	VBROADCASTSS f00000000<>+0(SB), Y1
+	MOVQ         lo+0(FP), DX
+
+loop:
+	VMOVUPS      (AX)(DX*4), Y2
+	VBROADCASTSS f7fffffff<>+0(SB), Y3
+	VANDPS       Y3, Y2, Y2
+	VMULPS       (CX)(DX*4), Y0, Y3
+	VCMPPS       $0x01, Y3, Y2, Y2
+	VMOVUPS      (AX)(DX*4), Y3
+	VBLENDVPS    Y2, Y1, Y3, Y2
+	VMOVUPS      Y2, (AX)(DX*4)
+	ADDQ         $0x08, DX
+	CMPQ         DX, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func keepAboveAVX512(lo int, hi int, c []float32, deviation []float32, threshold float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·keepAboveAVX512(SB), NOSPLIT, $0-68
+	MOVQ         c_base+16(FP), AX
+	MOVQ         deviation_base+40(FP), CX
+	VBROADCASTSS threshold+64(FP), Z0
+	VBROADCASTSS f00000000<>+0(SB), Z1
+	MOVQ         lo+0(FP), DX
+
+loop:
+	VMOVUPS      (AX)(DX*4), Z2
+	VBROADCASTSS f7fffffff<>+0(SB), Z3
+	VANDPS       Z3, Z2, Z2
+	VMOVUPS      (CX)(DX*4), Z3
+	VMULPS       Z3, Z0, Z3
+	VCMPPS       $0x01, Z3, Z2, K1
+	VMOVUPS      (AX)(DX*4), Z2
+	VMOVAPS      Z2, Z2
+	VMOVAPS      Z1, K1, Z2
+	VMOVUPS      Z2, (AX)(DX*4)
+	ADDQ         $0x10, DX
+	CMPQ         DX, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func wienerAllVector(lo int, hi int, c []float32, guide []float32, deviation []float32)
+// Requires: AVX
+TEXT ·wienerAllVector(SB), NOSPLIT, $0-88
+	MOVQ guide_base+40(FP), AX
+	MOVQ deviation_base+64(FP), CX
+	MOVQ c_base+16(FP), DX
+	MOVQ lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Y0
+	VMULPS  (AX)(BX*4), Y0, Y0
+	VMOVUPS (CX)(BX*4), Y1
+	VMULPS  (CX)(BX*4), Y1, Y1
+	VADDPS  Y1, Y0, Y1
+	VDIVPS  Y1, Y0, Y0
+	VMULPS  (DX)(BX*4), Y0, Y0
+	VMOVUPS Y0, (DX)(BX*4)
+	ADDQ    $0x08, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func wienerAllAVX512(lo int, hi int, c []float32, guide []float32, deviation []float32)
+// Requires: AVX, AVX512F
+TEXT ·wienerAllAVX512(SB), NOSPLIT, $0-88
+	MOVQ guide_base+40(FP), AX
+	MOVQ deviation_base+64(FP), CX
+	MOVQ c_base+16(FP), DX
+	MOVQ lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Z0
+	VMOVUPS (AX)(BX*4), Z1
+	VMULPS  Z1, Z0, Z0
+	VMOVUPS (CX)(BX*4), Z1
+	VMOVUPS (CX)(BX*4), Z2
+	VMULPS  Z2, Z1, Z1
+	VADDPS  Z1, Z0, Z1
+	VDIVPS  Z1, Z0, Z0
+	VMOVUPS (DX)(BX*4), Z1
+	VMULPS  Z0, Z1, Z0
+	VMOVUPS Z0, (DX)(BX*4)
+	ADDQ    $0x10, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func mismatchVector(lo int, hi int, dst []float32, a []float32, b []float32, gain float32, limit float32)
+// Requires: AVX
+TEXT ·mismatchVector(SB), NOSPLIT, $0-96
+	MOVQ         a_base+40(FP), AX
+	MOVQ         b_base+64(FP), CX
+	MOVQ         dst_base+16(FP), DX
+	VBROADCASTSS gain+88(FP), Y0
+	VBROADCASTSS limit+92(FP), Y1
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Y2
+	VSUBPS  (CX)(BX*4), Y2, Y2
+	VMULPS  Y0, Y2, Y2
+	VMULPS  Y2, Y2, Y2
+	VMINPS  Y1, Y2, Y2
+	VMOVUPS Y2, (DX)(BX*4)
+	ADDQ    $0x08, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func mismatchAVX512(lo int, hi int, dst []float32, a []float32, b []float32, gain float32, limit float32)
+// Requires: AVX, AVX512F
+TEXT ·mismatchAVX512(SB), NOSPLIT, $0-96
+	MOVQ         a_base+40(FP), AX
+	MOVQ         b_base+64(FP), CX
+	MOVQ         dst_base+16(FP), DX
+	VBROADCASTSS gain+88(FP), Z0
+	VBROADCASTSS limit+92(FP), Z1
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Z2
+	VMOVUPS (CX)(BX*4), Z3
+	VSUBPS  Z3, Z2, Z2
+	VMULPS  Z0, Z2, Z2
+	VMULPS  Z2, Z2, Z2
+	VMINPS  Z1, Z2, Z2
+	VMOVUPS Z2, (DX)(BX*4)
+	ADDQ    $0x10, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func voteVector(lo int, hi int, sum []float32, x []float32, y []float32, cost []float32, floor float32, dx float32, dy float32)
+// Requires: AVX
+TEXT ·voteVector(SB), NOSPLIT, $0-124
+	MOVQ         cost_base+88(FP), AX
+	MOVQ         sum_base+16(FP), CX
+	MOVQ         x_base+40(FP), DX
+	MOVQ         y_base+64(FP), BX
+	VBROADCASTSS floor+112(FP), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	VBROADCASTSS dx+116(FP), Y2
+	VBROADCASTSS dy+120(FP), Y3
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VADDPS  (AX)(SI*4), Y0, Y4
+	VDIVPS  Y4, Y1, Y4
+	VMULPS  Y4, Y4, Y4
+	VMULPS  Y4, Y4, Y4
+	VMULPS  Y4, Y4, Y4
+	VMULPS  Y4, Y4, Y4
+	VADDPS  (CX)(SI*4), Y4, Y5
+	VMOVUPS Y5, (CX)(SI*4)
+	VMULPS  Y2, Y4, Y5
+	VADDPS  (DX)(SI*4), Y5, Y5
+	VMOVUPS Y5, (DX)(SI*4)
+	VMULPS  Y3, Y4, Y4
+	VADDPS  (BX)(SI*4), Y4, Y4
+	VMOVUPS Y4, (BX)(SI*4)
+	ADDQ    $0x08, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func voteAVX512(lo int, hi int, sum []float32, x []float32, y []float32, cost []float32, floor float32, dx float32, dy float32)
+// Requires: AVX, AVX512F
+TEXT ·voteAVX512(SB), NOSPLIT, $0-124
+	MOVQ         cost_base+88(FP), AX
+	MOVQ         sum_base+16(FP), CX
+	MOVQ         x_base+40(FP), DX
+	MOVQ         y_base+64(FP), BX
+	VBROADCASTSS floor+112(FP), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	VBROADCASTSS dx+116(FP), Z2
+	VBROADCASTSS dy+120(FP), Z3
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS (AX)(SI*4), Z4
+	VADDPS  Z0, Z4, Z4
+	VDIVPS  Z4, Z1, Z4
+	VMULPS  Z4, Z4, Z4
+	VMULPS  Z4, Z4, Z4
+	VMULPS  Z4, Z4, Z4
+	VMULPS  Z4, Z4, Z4
+	VMOVUPS (CX)(SI*4), Z5
+	VADDPS  Z4, Z5, Z5
+	VMOVUPS Z5, (CX)(SI*4)
+	VMULPS  Z2, Z4, Z5
+	VMOVUPS (DX)(SI*4), Z6
+	VADDPS  Z5, Z6, Z5
+	VMOVUPS Z5, (DX)(SI*4)
+	VMULPS  Z3, Z4, Z4
+	VMOVUPS (BX)(SI*4), Z5
+	VADDPS  Z4, Z5, Z4
+	VMOVUPS Z4, (BX)(SI*4)
+	ADDQ    $0x10, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func addBothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+// Requires: AVX
+TEXT ·addBothWaysVector(SB), NOSPLIT, $0-112
+	MOVQ a_base+64(FP), AX
+	MOVQ b_base+88(FP), CX
+	MOVQ plus_base+16(FP), DX
+	MOVQ minus_base+40(FP), BX
+	MOVQ lo+0(FP), SI
+
+loop:
+	VMOVUPS (AX)(SI*4), Y0
+	VADDPS  (CX)(SI*4), Y0, Y0
+	VADDPS  (DX)(SI*4), Y0, Y0
+	VMOVUPS Y0, (DX)(SI*4)
+	VMOVUPS (AX)(SI*4), Y0
+	VSUBPS  (CX)(SI*4), Y0, Y0
+	VADDPS  (BX)(SI*4), Y0, Y0
+	VMOVUPS Y0, (BX)(SI*4)
+	ADDQ    $0x08, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func addBothWaysAVX512(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+// Requires: AVX, AVX512F
+TEXT ·addBothWaysAVX512(SB), NOSPLIT, $0-112
+	MOVQ a_base+64(FP), AX
+	MOVQ b_base+88(FP), CX
+	MOVQ plus_base+16(FP), DX
+	MOVQ minus_base+40(FP), BX
+	MOVQ lo+0(FP), SI
+
+loop:
+	VMOVUPS (AX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VADDPS  Z1, Z0, Z0
+	VMOVUPS (DX)(SI*4), Z1
+	VADDPS  Z0, Z1, Z0
+	VMOVUPS Z0, (DX)(SI*4)
+	VMOVUPS (AX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VSUBPS  Z1, Z0, Z0
+	VMOVUPS (BX)(SI*4), Z1
+	VADDPS  Z0, Z1, Z0
+	VMOVUPS Z0, (BX)(SI*4)
+	ADDQ    $0x10, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func addMagnitudeVector(lo int, hi int, sum []float32, x []float32, weight []float32)
+// Requires: AVX
+TEXT ·addMagnitudeVector(SB), NOSPLIT, $0-88
+	MOVQ x_base+40(FP), AX
+	MOVQ weight_base+64(FP), CX
+	MOVQ sum_base+16(FP), DX
+	MOVQ lo+0(FP), BX
+
+loop:
+	VMOVUPS      (AX)(BX*4), Y0
+	VBROADCASTSS f7fffffff<>+0(SB), Y1
+	VANDPS       Y1, Y0, Y0
+	VMULPS       (CX)(BX*4), Y0, Y0
+	VADDPS       (DX)(BX*4), Y0, Y0
+	VMOVUPS      Y0, (DX)(BX*4)
+	ADDQ         $0x08, BX
+	CMPQ         BX, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func addMagnitudeAVX512(lo int, hi int, sum []float32, x []float32, weight []float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·addMagnitudeAVX512(SB), NOSPLIT, $0-88
+	MOVQ x_base+40(FP), AX
+	MOVQ weight_base+64(FP), CX
+	MOVQ sum_base+16(FP), DX
+	MOVQ lo+0(FP), BX
+
+loop:
+	VMOVUPS      (AX)(BX*4), Z0
+	VBROADCASTSS f7fffffff<>+0(SB), Z1
+	VANDPS       Z1, Z0, Z0
+	VMOVUPS      (CX)(BX*4), Z1
+	VMULPS       Z1, Z0, Z0
+	VMOVUPS      (DX)(BX*4), Z1
+	VADDPS       Z0, Z1, Z0
+	VMOVUPS      Z0, (DX)(BX*4)
+	ADDQ         $0x10, BX
+	CMPQ         BX, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func dropColourVector(lo int, hi int, grey []float32, red []float32, blue []float32, tolerance float32, nodata float32)
+// Requires: AVX
+TEXT ·dropColourVector(SB), NOSPLIT, $0-96
+	MOVQ         grey_base+16(FP), AX
+	MOVQ         red_base+40(FP), CX
+	MOVQ         blue_base+64(FP), DX
+	VBROADCASTSS tolerance+88(FP), Y0
+	VBROADCASTSS nodata+92(FP), Y1
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS      (AX)(BX*4), Y2
+	VMOVUPS      (CX)(BX*4), Y3
+	VSUBPS       Y2, Y3, Y3
+	VBROADCASTSS f7fffffff<>+0(SB), Y4
+	VANDPS       Y4, Y3, Y3
+	VMOVUPS      (DX)(BX*4), Y4
+	VSUBPS       Y2, Y4, Y4
+	VBROADCASTSS f7fffffff<>+0(SB), Y5
+	VANDPS       Y5, Y4, Y4
+	VMAXPS       Y4, Y3, Y3
+	VCMPPS       $0x0e, Y0, Y3, Y3
+	VBLENDVPS    Y3, Y1, Y2, Y2
+	VMOVUPS      Y2, (AX)(BX*4)
+	ADDQ         $0x08, BX
+	CMPQ         BX, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func dropColourAVX512(lo int, hi int, grey []float32, red []float32, blue []float32, tolerance float32, nodata float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·dropColourAVX512(SB), NOSPLIT, $0-96
+	MOVQ         grey_base+16(FP), AX
+	MOVQ         red_base+40(FP), CX
+	MOVQ         blue_base+64(FP), DX
+	VBROADCASTSS tolerance+88(FP), Z0
+	VBROADCASTSS nodata+92(FP), Z1
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS      (AX)(BX*4), Z2
+	VMOVUPS      (CX)(BX*4), Z3
+	VSUBPS       Z2, Z3, Z3
+	VBROADCASTSS f7fffffff<>+0(SB), Z4
+	VANDPS       Z4, Z3, Z3
+	VMOVUPS      (DX)(BX*4), Z4
+	VSUBPS       Z2, Z4, Z4
+	VBROADCASTSS f7fffffff<>+0(SB), Z5
+	VANDPS       Z5, Z4, Z4
+	VMAXPS       Z4, Z3, Z3
+	VCMPPS       $0x0e, Z0, Z3, K1
+	VMOVAPS      Z2, Z2
+	VMOVAPS      Z1, K1, Z2
+	VMOVUPS      Z2, (AX)(BX*4)
+	ADDQ         $0x10, BX
+	CMPQ         BX, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
 // func quantiseVector(lo int, hi int, x []float32, step float32, perStep float32)
 // Requires: AVX
 TEXT ·quantiseVector(SB), NOSPLIT, $0-48

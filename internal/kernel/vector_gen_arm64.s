@@ -614,6 +614,307 @@ loop:
 	BGT loop
 	RET
 
+TEXT ·keepAboveVector(SB), NOSPLIT, $0-68
+	MOVD lo+0(FP), R1
+	MOVD c_base+16(FP), R2
+	ADD R1<<2, R2
+	MOVD deviation_base+40(FP), R3
+	ADD R1<<2, R3
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU threshold+64(FP), R0
+	VDUP R0, V0.S4
+	MOVW $0x0, R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	V_FABS(3, 2)
+	FMOVQ 0(R3), F2
+	V_FMUL(4, 0, 2)
+	V_FCMLT(2, 3, 4)
+	FMOVQ 0(R2), F3
+	V_BSL(2, 1, 3)
+	FMOVQ F2, 0(R2)
+	FMOVQ 16(R2), F2
+	V_FABS(3, 2)
+	FMOVQ 16(R3), F2
+	V_FMUL(4, 0, 2)
+	V_FCMLT(2, 3, 4)
+	FMOVQ 16(R2), F3
+	V_BSL(2, 1, 3)
+	FMOVQ F2, 16(R2)
+	ADD $32, R2
+	ADD $32, R3
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·wienerAllVector(SB), NOSPLIT, $0-88
+	MOVD lo+0(FP), R1
+	MOVD guide_base+40(FP), R2
+	ADD R1<<2, R2
+	MOVD deviation_base+64(FP), R3
+	ADD R1<<2, R3
+	MOVD c_base+16(FP), R4
+	ADD R1<<2, R4
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+loop:
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R2), F1
+	V_FMUL(2, 0, 1)
+	FMOVQ 0(R3), F0
+	FMOVQ 0(R3), F1
+	V_FMUL(3, 0, 1)
+	V_FADD(0, 2, 3)
+	V_FDIV(1, 2, 0)
+	FMOVQ 0(R4), F0
+	V_FMUL(2, 0, 1)
+	FMOVQ F2, 0(R4)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R2), F1
+	V_FMUL(2, 0, 1)
+	FMOVQ 16(R3), F0
+	FMOVQ 16(R3), F1
+	V_FMUL(3, 0, 1)
+	V_FADD(0, 2, 3)
+	V_FDIV(1, 2, 0)
+	FMOVQ 16(R4), F0
+	V_FMUL(2, 0, 1)
+	FMOVQ F2, 16(R4)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·mismatchVector(SB), NOSPLIT, $0-96
+	MOVD lo+0(FP), R1
+	MOVD a_base+40(FP), R2
+	ADD R1<<2, R2
+	MOVD b_base+64(FP), R3
+	ADD R1<<2, R3
+	MOVD dst_base+16(FP), R4
+	ADD R1<<2, R4
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU gain+88(FP), R0
+	VDUP R0, V0.S4
+	MOVWU limit+92(FP), R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	FMOVQ 0(R3), F3
+	V_FSUB(4, 2, 3)
+	V_FMUL(2, 4, 0)
+	V_FMUL(3, 2, 2)
+	V_FCMLT(2, 3, 1)
+	V_BSL(2, 3, 1)
+	FMOVQ F2, 0(R4)
+	FMOVQ 16(R2), F2
+	FMOVQ 16(R3), F3
+	V_FSUB(4, 2, 3)
+	V_FMUL(2, 4, 0)
+	V_FMUL(3, 2, 2)
+	V_FCMLT(2, 3, 1)
+	V_BSL(2, 3, 1)
+	FMOVQ F2, 16(R4)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·voteVector(SB), NOSPLIT, $0-124
+	MOVD lo+0(FP), R1
+	MOVD cost_base+88(FP), R2
+	ADD R1<<2, R2
+	MOVD sum_base+16(FP), R3
+	ADD R1<<2, R3
+	MOVD x_base+40(FP), R4
+	ADD R1<<2, R4
+	MOVD y_base+64(FP), R5
+	ADD R1<<2, R5
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU floor+112(FP), R0
+	VDUP R0, V0.S4
+	MOVW $0x3f800000, R0
+	VDUP R0, V1.S4
+	MOVWU dx+116(FP), R0
+	VDUP R0, V2.S4
+	MOVWU dy+120(FP), R0
+	VDUP R0, V3.S4
+loop:
+	FMOVQ 0(R2), F4
+	V_FADD(5, 4, 0)
+	V_FDIV(4, 1, 5)
+	V_FMUL(5, 4, 4)
+	V_FMUL(4, 5, 5)
+	V_FMUL(5, 4, 4)
+	V_FMUL(4, 5, 5)
+	FMOVQ 0(R3), F5
+	V_FADD(6, 5, 4)
+	FMOVQ F6, 0(R3)
+	V_FMUL(5, 4, 2)
+	FMOVQ 0(R4), F6
+	V_FADD(7, 6, 5)
+	FMOVQ F7, 0(R4)
+	V_FMUL(5, 4, 3)
+	FMOVQ 0(R5), F4
+	V_FADD(6, 4, 5)
+	FMOVQ F6, 0(R5)
+	FMOVQ 16(R2), F4
+	V_FADD(5, 4, 0)
+	V_FDIV(4, 1, 5)
+	V_FMUL(5, 4, 4)
+	V_FMUL(4, 5, 5)
+	V_FMUL(5, 4, 4)
+	V_FMUL(4, 5, 5)
+	FMOVQ 16(R3), F5
+	V_FADD(6, 5, 4)
+	FMOVQ F6, 16(R3)
+	V_FMUL(5, 4, 2)
+	FMOVQ 16(R4), F6
+	V_FADD(7, 6, 5)
+	FMOVQ F7, 16(R4)
+	V_FMUL(5, 4, 3)
+	FMOVQ 16(R5), F4
+	V_FADD(6, 4, 5)
+	FMOVQ F6, 16(R5)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·addBothWaysVector(SB), NOSPLIT, $0-112
+	MOVD lo+0(FP), R1
+	MOVD a_base+64(FP), R2
+	ADD R1<<2, R2
+	MOVD b_base+88(FP), R3
+	ADD R1<<2, R3
+	MOVD plus_base+16(FP), R4
+	ADD R1<<2, R4
+	MOVD minus_base+40(FP), R5
+	ADD R1<<2, R5
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+loop:
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R3), F1
+	V_FADD(2, 0, 1)
+	FMOVQ 0(R4), F0
+	V_FADD(1, 0, 2)
+	FMOVQ F1, 0(R4)
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R3), F1
+	V_FSUB(2, 0, 1)
+	FMOVQ 0(R5), F0
+	V_FADD(1, 0, 2)
+	FMOVQ F1, 0(R5)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R3), F1
+	V_FADD(2, 0, 1)
+	FMOVQ 16(R4), F0
+	V_FADD(1, 0, 2)
+	FMOVQ F1, 16(R4)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R3), F1
+	V_FSUB(2, 0, 1)
+	FMOVQ 16(R5), F0
+	V_FADD(1, 0, 2)
+	FMOVQ F1, 16(R5)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·addMagnitudeVector(SB), NOSPLIT, $0-88
+	MOVD lo+0(FP), R1
+	MOVD x_base+40(FP), R2
+	ADD R1<<2, R2
+	MOVD weight_base+64(FP), R3
+	ADD R1<<2, R3
+	MOVD sum_base+16(FP), R4
+	ADD R1<<2, R4
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+loop:
+	FMOVQ 0(R2), F0
+	V_FABS(1, 0)
+	FMOVQ 0(R3), F0
+	V_FMUL(2, 1, 0)
+	FMOVQ 0(R4), F0
+	V_FADD(1, 0, 2)
+	FMOVQ F1, 0(R4)
+	FMOVQ 16(R2), F0
+	V_FABS(1, 0)
+	FMOVQ 16(R3), F0
+	V_FMUL(2, 1, 0)
+	FMOVQ 16(R4), F0
+	V_FADD(1, 0, 2)
+	FMOVQ F1, 16(R4)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·dropColourVector(SB), NOSPLIT, $0-96
+	MOVD lo+0(FP), R1
+	MOVD grey_base+16(FP), R2
+	ADD R1<<2, R2
+	MOVD red_base+40(FP), R3
+	ADD R1<<2, R3
+	MOVD blue_base+64(FP), R4
+	ADD R1<<2, R4
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU tolerance+88(FP), R0
+	VDUP R0, V0.S4
+	MOVWU nodata+92(FP), R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	FMOVQ 0(R3), F3
+	V_FSUB(4, 3, 2)
+	V_FABS(3, 4)
+	FMOVQ 0(R4), F4
+	V_FSUB(5, 4, 2)
+	V_FABS(4, 5)
+	V_FCMGT(5, 3, 4)
+	V_BSL(5, 3, 4)
+	V_FCMGT(3, 5, 0)
+	V_BSL(3, 1, 2)
+	FMOVQ F3, 0(R2)
+	FMOVQ 16(R2), F2
+	FMOVQ 16(R3), F3
+	V_FSUB(4, 3, 2)
+	V_FABS(3, 4)
+	FMOVQ 16(R4), F4
+	V_FSUB(5, 4, 2)
+	V_FABS(4, 5)
+	V_FCMGT(5, 3, 4)
+	V_BSL(5, 3, 4)
+	V_FCMGT(3, 5, 0)
+	V_BSL(3, 1, 2)
+	FMOVQ F3, 16(R2)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	SUBS $8, R1
+	BGT loop
+	RET
+
 TEXT ·quantiseVector(SB), NOSPLIT, $0-48
 	MOVD lo+0(FP), R1
 	MOVD x_base+16(FP), R2

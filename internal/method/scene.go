@@ -13,6 +13,8 @@ type Scene struct {
 	Windows func() []measure.Image
 	// Noise is the estimated noise.
 	Noise measure.Noise
+	// Grain is for the denoiser of ultrasound.
+	Grain Grain
 	// Contrast is the robust spread of the values. Defaults that have the unit
 	// of a value are multiples of it, so they do not depend on the data's units.
 	Contrast float64
@@ -25,6 +27,24 @@ type Scene struct {
 	// Stop is closed when calibration is no longer wanted.
 	Stop <-chan struct{}
 }
+
+// Grain is what calibration knows of a scanner's speckle.
+type Grain struct {
+	// Size is the factor by which the picture was reduced to measure it, and Sigma the level that was then found.
+	Size  int
+	Sigma float64
+	// Frames says how the frames that may be denoised with the scene lie.
+	Frames Axis
+}
+
+// Axis is what a clip's frames run through.
+type Axis int
+
+// The axes. A still has none.
+const (
+	InTime Axis = 1 + iota
+	InDepth
+)
 
 // Try solves one window and returns what the method keeps and what it removes.
 func (c *Scene) Try(m *Method, s Setting, w measure.Image) (kept, removed measure.Image) {

@@ -23,6 +23,7 @@ func (f *File) addFrames(ctx context.Context, place store.Place, c *clip.Clip) {
 		c.MayBeLabels, c.Slices = false, 1
 	}
 	f.IsClip, f.Slices, f.Warnings = true, max(1, c.Slices), c.Warnings
+	f.Depth = c.Depth
 	f.closers = append(f.closers, func() { frames.Close() })
 	decode := sync.OnceValue(func() error {
 		return f.options.Work(ctx, "decoding", c.Memory, func() (err error) {
@@ -30,21 +31,24 @@ func (f *File) addFrames(ctx context.Context, place store.Place, c *clip.Clip) {
 			return cmp.Or(f.unchanged(ctx), err)
 		})
 	})
-	times := c.Frames / f.Slices
 	for n := range c.Frames {
-		if c.Whole {
-			n = n%times*f.Slices + n/times
-		}
 		open := func() (raster.Reader, error) {
 			if err := decode(); err != nil {
 				return nil, undecoded{err}
 			}
 			return frames.Frame(n), nil
 		}
-		f.Scenes = append(f.Scenes, Scene{Suffix: numbered(n + 1), Open: open, dataset: place.At("")})
+		f.Frames = append(f.Frames, Scene{Suffix: numbered(n + 1), Frame: n, Open: open, dataset: place.At("")})
 	}
 	if c.Frames == 1 {
-		f.Scenes[0].Suffix = ""
+		f.Frames[0].Suffix = ""
+	}
+	times := c.Frames / f.Slices
+	for n := range c.Frames {
+		if c.Whole {
+			n = n%times*f.Slices + n/times
+		}
+		f.Scenes = append(f.Scenes, f.Frames[n])
 	}
 }
 

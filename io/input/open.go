@@ -54,6 +54,11 @@ type File struct {
 	// Missed says which of its scenes an area has left out, if any.
 	Missed string
 
+	// Frames are all those of a clip, in the file's order, whatever Parts chose.
+	Frames []Scene
+	// Depth counts the slices of each volume, and is 0 if the frames follow each other only in time.
+	Depth int
+
 	place   store.Place
 	options Options
 	id      identity
@@ -67,6 +72,7 @@ type File struct {
 type Scene struct {
 	Suffix string // for the names of its outputs
 	Label  string // what --parts can match; empty for a whole file
+	Frame  int    // its place among a clip's frames
 	Open   func() (raster.Reader, error)
 	// Stored, if it is set, returns one pixel before it is rounded to Float32. The scene must have been opened.
 	Stored func(band int, at image.Point) (float64, error)
@@ -144,6 +150,9 @@ func (f *File) read(ctx context.Context, place store.Place, format *format) erro
 	}
 	f.watched.watch(ctx, files...)
 	f.sound = sync.OnceValue(func() error { return f.verify(ctx, append(files, place)) })
+	for i, s := range f.Frames {
+		f.Frames[i].Open = func() (raster.Reader, error) { return f.describe(ctx, s) }
+	}
 	f.Identity, err = f.id.finish(ctx, files)
 	return err
 }

@@ -163,6 +163,10 @@ func (r *Reader) JSON(v any) error {
 // Tile returns the frame's tile. Before any memory is taken for it, admit sees
 // the tile without planes, and must refuse one that is too large.
 func (r *Reader) Tile(admit func(t *tiling.Tile, planes int) error) (*tiling.Tile, error) {
+	var frame int32
+	if r.kind == Near && (binary.Read(payload{r}, le, &frame) != nil || frame == 0) {
+		return nil, r.Unexpected()
+	}
 	var h tileHeader
 	if r.left < tileHeaderBytes {
 		return nil, r.wrongSize()
@@ -170,7 +174,7 @@ func (r *Reader) Tile(admit func(t *tiling.Tile, planes int) error) (*tiling.Til
 	if err := binary.Read(payload{r}, le, &h); err != nil {
 		return nil, err
 	}
-	t := &tiling.Tile{Index: int(h.Index), Band: int(h.Band),
+	t := &tiling.Tile{Index: int(h.Index), Band: int(h.Band), Frame: int(frame),
 		Bounds: image.Rect(0, 0, int(h.Width), int(h.Height)).Add(image.Pt(int(h.X), int(h.Y)))}
 	if err := admit(t, int(h.Planes)); err != nil {
 		return nil, err

@@ -31,6 +31,9 @@ const (
 	End  Kind = "DONE"
 )
 
+// Near is a tile of a neighbouring frame: its tiling.Tile.Frame, and then what a Tile frame holds.
+const Near Kind = "NEAR"
+
 // tileHeader starts the payload of a Tile frame.
 type tileHeader struct{ Index, Band, X, Y, Width, Height, Planes, Codec uint32 }
 
@@ -122,6 +125,10 @@ func (w *Writer) Tile(t *tiling.Tile, r image.Rectangle, step float64) error {
 	var err error
 	if parts[0], err = binary.Append(nil, le, h); err != nil {
 		return err
+	}
+	if t.Frame != 0 {
+		parts[0] = append(le.AppendUint32(nil, uint32(t.Frame)), parts[0]...)
+		return w.Frame(Near, parts...)
 	}
 	return w.Frame(Tile, parts...)
 }

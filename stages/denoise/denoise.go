@@ -13,7 +13,7 @@ import (
 )
 
 // Methods lists the denoisers, the default first.
-var Methods = method.Table{dct, bm3d, tv, sltv, cep2, whiteness, method.None}
+var Methods = method.Table{dct, bm3d, bmode, tv, sltv, cep2, whiteness, method.None}
 
 // Apply fills the noise plane of a tile that holds its input. Any later
 // planes are zero afterwards, unless the method finds a smooth part.
@@ -24,6 +24,11 @@ func Apply(ctx context.Context, t *tiling.Tile, scale working.Scale, s method.Se
 // ApplyModel is Apply through the whole chain of a noise model. It takes
 // one band of a tile, or all those of a group, in the group's order.
 func ApplyModel(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatment, group *noise.Group) {
+	applyWith(ctx, tiles, bands, group, Methods)
+}
+
+func applyWith(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatment, group *noise.Group,
+	methods method.Table) {
 	if repeat := bands[0].Repeat; repeat != nil {
 		small := shrunk(tiles, repeat)
 		defer grow(tiles, small, repeat)
@@ -39,7 +44,7 @@ func ApplyModel(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatme
 		solveTogether(ctx, tiles, bands, group)
 	}
 	for i, t := range tiles {
-		r, m := bands[i].Range, Methods.Find(bands[i].Setting.Method)
+		r, m := bands[i].Range, methods.Find(bands[i].Setting.Method)
 		if group != nil {
 			m = completing(m, t)
 		}

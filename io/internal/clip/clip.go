@@ -20,6 +20,8 @@ type Clip struct {
 	Frames int
 	// Slices, if it is more than 1, counts the frames of each time in a series of volumes. They run faster than time.
 	Slices int
+	// Depth counts the slices of each volume, and is 0 if the frames follow each other only in time.
+	Depth int
 	// MayBeLabels says that the file is named as a mask is. Its values then decide.
 	MayBeLabels bool
 	// Whole says that the frames go into one file, which can have only one spacing.

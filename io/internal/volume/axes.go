@@ -88,6 +88,9 @@ func (h *header) countFrames(axes []axis) {
 	for _, a := range axes {
 		h.frames *= int(a.size)
 	}
+	if len(axes) > 0 && axes[0].kind == space {
+		h.depth = int(axes[0].size)
+	}
 	if len(axes) > 1 && axes[0].kind == space {
 		h.slices, axes = int(axes[0].size), axes[1:]
 	}

@@ -67,6 +67,9 @@ func (h *header) useTimes(ms []float64) {
 	if len(ms) > 1 && len(ms)*h.slices == h.frames {
 		h.SetFrameTime(asWritten(float32((ms[len(ms)-1] - ms[0]) / float64(len(ms)-1))))
 		h.warnings = clip.Uneven(clip.Gaps(ms))
+		if h.slices == 1 {
+			h.depth = 0 // a sweep's frames are no slices, whatever its axes say
+		}
 	}
 }
 

@@ -28,8 +28,8 @@ type Format struct {
 // header is what any of the formats says.
 type header struct {
 	clip.Layout
-	frames, slices int
-	warnings       []string
+	frames, slices, depth int
+	warnings              []string
 	// files hold equal shares of the samples. With none, the samples follow the header.
 	files []string
 	// pair says that they are in the .img file of the same name.
@@ -75,8 +75,8 @@ func (f Format) Inspect(ctx context.Context, place store.Place) (c *clip.Clip, a
 		return h.Layout, nil
 	}
 	all = slices.Compact(append([]store.Place{place}, files...))
-	return &clip.Clip{Frames: h.frames, Slices: h.slices, MayBeLabels: labelName.MatchString(place.Name()),
-		Memory: buffers, Warnings: h.warnings, Decode: decode}, all, nil
+	return &clip.Clip{Frames: h.frames, Slices: h.slices, Depth: h.depth,
+		MayBeLabels: labelName.MatchString(place.Name()), Memory: buffers, Warnings: h.warnings, Decode: decode}, all, nil
 }
 
 // fault is something wrong with a file's contents.

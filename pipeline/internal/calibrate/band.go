@@ -33,6 +33,7 @@ type band struct {
 	// estimate is what was measured of the noise. level is that, or what was given, with all that a denoiser is told.
 	estimate noise.Estimate
 	level    measure.Noise
+	grain    method.Grain
 	// crops are parts of the windows as the denoiser sees them, by their places, for relating the band to others.
 	crops map[image.Point]measure.Image
 }
@@ -117,7 +118,7 @@ func contrastOf(sorted []float32) float64 {
 // sceneOf describes the band, or a component like it, to a method.
 func (b *band) sceneOf(ctx context.Context, contrast float64) method.Scene {
 	return method.Scene{Contrast: contrast, Scale: b.request.Scale, AutoScale: b.request.AutoScale,
-		Defaults: b.request.Defaults, Stop: ctx.Done()}
+		Grain: b.grain, Defaults: b.request.Defaults, Stop: ctx.Done()}
 }
 
 // resolve chooses the denoiser's parameters for the scene's noise.

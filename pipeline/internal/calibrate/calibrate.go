@@ -11,8 +11,10 @@ import (
 	"tilerun/internal/measure"
 	"tilerun/internal/noise"
 	"tilerun/internal/raster"
+	"tilerun/internal/version"
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/plan"
+	"tilerun/pipeline/internal/request"
 	"tilerun/pipeline/internal/scene"
 	"tilerun/pipeline/internal/source"
 )
@@ -27,6 +29,7 @@ type Planner struct {
 	clip struct {
 		sync.Mutex
 		*plan.Calibration
+		err error
 	}
 }
 
@@ -61,29 +64,42 @@ func (o *Planner) findLevels(ctx context.Context, p *plan.Plan, src *source.Sour
 	return err
 }
 
-// calibration is shared by the frames of a clip, so that its layers do not flicker.
+// calibration is shared by the frames of a clip, so that its layers do not flicker. So is its failure.
 func (o *Planner) calibration(ctx context.Context, n int, src *source.Source,
-	t budget.Timer) (_ *plan.Calibration, err error) {
-	if !o.IsClip || len(o.Scenes) == 1 {
-		return o.calibrate(ctx, src, []int{n}, t)
+	t budget.Timer) (*plan.Calibration, error) {
+	in := o.Whole()
+	if o.Request.Defaults < version.Third {
+		in = o.Input // they sampled only the frames that --parts chose
+	}
+	if !o.IsClip || len(in.Scenes) == 1 {
+		return o.calibrate(ctx, in, src, []int{n}, t)
 	}
 	o.clip.Lock()
 	defer o.clip.Unlock()
-	if o.clip.Calibration == nil {
-		all := len(o.Scenes)
+	if o.clip.Calibration == nil && o.clip.err == nil {
+		all := len(in.Scenes)
 		spread := slices.Compact([]int{all / 8, 3 * all / 8, 5 * all / 8, 7 * all / 8})
-		o.clip.Calibration, err = o.calibrate(ctx, src, spread, t)
+		o.clip.Calibration, o.clip.err = o.calibrate(ctx, in, src, spread, t)
 	}
-	return o.clip.Calibration, err
+	return o.clip.Calibration, o.clip.err
 }
 
 // calibrate samples the listed scenes. src is one of them, or like them.
-func (o *Planner) calibrate(ctx context.Context, src *source.Source, scenes []int,
+func (o *Planner) calibrate(ctx context.Context, in *scene.Input, src *source.Source, scenes []int,
 	t budget.Timer) (*plan.Calibration, error) {
-	info := src.Info()
-	if err := o.Request.CheckBands(len(info.Bands)); err != nil {
+	if err := o.Request.CheckBands(len(src.Info().Bands)); err != nil {
 		return nil, err
 	}
+	if o.Request.Overlays != "" {
+		return o.calibrateTissue(ctx, in, src, scenes, t)
+	}
+	return o.calibrateBands(ctx, in.Source, src, scenes, t)
+}
+
+// calibrateBands is calibrate for scenes as open gives them.
+func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.Source, error), src *source.Source,
+	scenes []int, t budget.Timer) (*plan.Calibration, error) {
+	info := src.Info()
 	need := budget.Footprint{Worker: calibrationBytes, Shelf: 4 * min(info.Samples(), int64(len(info.Bands))<<20)}
 	if cropSide(o.Request, info, len(info.Bands)) > 0 {
 		need.Fixed = 12 * min(info.Samples(), cropPixels) // the crops, their blocks and a component
@@ -100,7 +116,7 @@ func (o *Planner) calibrate(ctx context.Context, src *source.Source, scenes []in
 	for _, n := range scenes {
 		from := src // which then remembers what it decoded
 		if len(scenes) > 1 {
-			if from, err = o.Source(n); err != nil {
+			if from, err = open(n); err != nil {
 				return nil, err
 			}
 			defer from.Close()
@@ -138,6 +154,9 @@ func (o *Planner) calibrateBatch(ctx context.Context, scene raster.Info, batch [
 	group.SetLimit(room.Busy)
 	for i, n := range batch {
 		bands[i] = band{request: o.Request, side: min(scene.Width, scene.Height), index: n, info: scene.Bands[n]}
+		if o.Request.Joint == request.Auto {
+			bands[i].grain.Frames = o.Axis()
+		}
 		group.Go(func() error {
 			return room.Work(bandCtx, t, "calibrate")(func() error {
 				windows, err := windowsOf(n)

@@ -18,6 +18,7 @@ import (
 	"tilerun/internal/version"
 	"tilerun/pipeline/internal/request"
 	"tilerun/pipeline/internal/source"
+	"tilerun/stages/denoise"
 	"tilerun/tiling"
 )
 
@@ -34,7 +35,9 @@ func batches(bands int) iter.Seq[[]int] {
 func cropSide(r request.Request, scene raster.Info, bands int) int {
 	// Bands that are denoised alone still show one another what is ground.
 	checked := r.Noise == request.Auto && r.Defaults >= version.Third
-	if r.Joint == request.Off && !checked || bands < 2 || r.Denoise == method.None.Name {
+	denoiser, _ := r.Methods()
+	alone := r.Denoise == method.None.Name || r.Overlays != "" || denoise.FollowsGrain(denoiser)
+	if r.Joint == request.Off && !checked || bands < 2 || alone {
 		return 0
 	}
 	windows := min(source.MostWindows,

@@ -10,6 +10,7 @@ import (
 	"tilerun/internal/noise"
 	"tilerun/internal/version"
 	"tilerun/internal/working"
+	"tilerun/stages/denoise"
 )
 
 // measureNoise estimates the band's noise, from windows on the working scale.
@@ -18,6 +19,13 @@ func (b *band) measureNoise(windows []measure.Image) (steady []measure.Image) {
 	steady = b.shrunk(windows)
 	if b.request.Defaults < version.Third {
 		return b.measureAsReleased(steady)
+	}
+	if denoiser, _ := b.request.Methods(); denoise.FollowsGrain(denoiser) {
+		var reduced []measure.Image
+		b.grain.Size, reduced = noise.GrainSize(steady, denoiser.Int("size"))
+		b.estimate, b.Noise.Levels = noise.Estimated(reduced, b.prior, false)
+		b.grain.Sigma = b.estimate.Sigma
+		return steady
 	}
 	// A level that is given is one level, whatever the brightness.
 	b.estimate, b.Noise.Levels = noise.Estimated(steady, b.prior, b.denoises() && b.request.Sigma == nil)

@@ -37,6 +37,9 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 		if p.Levels != nil {
 			stitch.Snap(planes[tiling.Input], planes[tiling.Texture], p.Levels[block.Band])
 		}
+		for i := 0; i < len(planes) && p.Request.Overlays == request.Blank; i++ {
+			p.Scan.FillOutside(measure.Image{Bounds: block.Bounds, Pix: planes[i]}, 0)
+		}
 		if rounds {
 			round(planes, p.Scene.Bands[block.Band].Integers())
 		}

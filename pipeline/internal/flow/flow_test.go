@@ -15,6 +15,7 @@ import (
 
 	"tilerun/internal/testkit"
 	"tilerun/pipeline/internal/budget"
+	"tilerun/pipeline/internal/shelf"
 	"tilerun/tiling"
 )
 
@@ -148,5 +149,13 @@ func TestAnyStageGetsTheBandsAndFramesThatItAsksFor(t *testing.T) {
 				t.Errorf("stage %d got %q of tile %d", i, got, index)
 			}
 		}
+	}
+}
+
+func TestAStackThatStaysIncompleteIsAnError(t *testing.T) {
+	lone := func(_ context.Context, emit func(*tiling.Tile) error) error { return emit(&tiling.Tile{}) }
+	err := bundlingFor([]Stage{{Neighbours: 1}}).gather(t.Context(), lone, shelf.Space{}, nil)
+	if err == nil {
+		t.Error("a tile was dropped in silence")
 	}
 }

@@ -14,7 +14,10 @@ import (
 
 // Solvers returns the denoise and decompose stages.
 func Solvers(p *plan.Plan) []Stage {
-	denoising := Stage{Name: "denoise", Do: func(ctx context.Context, s Stack) error {
+	if p.Scan != nil {
+		return tissueSolvers(p)
+	}
+	denoising := Stage{Name: "denoise", Neighbours: p.Neighbours(), Do: func(ctx context.Context, s Stack) error {
 		denoiseStack(ctx, p, s)
 		return nil
 	}}
@@ -31,6 +34,10 @@ func Solvers(p *plan.Plan) []Stage {
 }
 
 func denoiseStack(ctx context.Context, p *plan.Plan, s Stack) {
+	if p.Neighbours() > 0 {
+		denoiseAmong(ctx, p, s)
+		return
+	}
 	apply := func(s Stack, group *noise.Group) {
 		var bands []noise.Treatment
 		for _, t := range s {
@@ -69,6 +76,15 @@ func jointGroup(p *plan.Plan, s Stack) *noise.Group {
 		return nil
 	}
 	return group
+}
+
+// denoiseAmong denoises one band of a frame, which is in the middle of its neighbours.
+func denoiseAmong(ctx context.Context, p *plan.Plan, s Stack) {
+	if t := s[len(s)/2]; !t.Empty() {
+		t.Grow(p.PlanesAfter(tiling.Noise))
+		denoise.ApplyAmong(ctx, s, p.Bands[t.Band].Treatment())
+		settle(p, t, tiling.Noise)
+	}
 }
 
 // settle rounds a plane to the band's step, as the layers will be, so that a tile stream can be compact.

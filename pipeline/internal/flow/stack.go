@@ -3,6 +3,7 @@ package flow
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"slices"
 
 	"tilerun/pipeline/internal/shelf"
@@ -84,13 +85,20 @@ func Depth(stages []Stage) int {
 func (b bundling) gather(ctx context.Context, from Feed, space shelf.Space, emit func(Stack) error) error {
 	waiting := shelf.New(space)
 	defer waiting.Close()
-	return from(ctx, func(t *tiling.Tile) error {
+	waiters := 0
+	err := from(ctx, func(t *tiling.Tile) error {
 		group := groupOf(b.groups, t.Band)
 		key := tiling.Key{Index: t.Index, Band: group[0]}
 		others, whole, err := waiting.Complete(key, len(group)*b.frames, func() *tiling.Tile { return t })
 		if !whole {
+			waiters++
 			return err
 		}
+		waiters -= len(others)
 		return emit(append(others, t))
 	})
+	if err == nil && waiters > 0 {
+		return fmt.Errorf("%d tiles came without the bands or frames that they are solved with", waiters)
+	}
+	return err
 }

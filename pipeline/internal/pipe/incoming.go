@@ -124,7 +124,7 @@ func (in *incoming) skip(ctx context.Context) (err error) {
 // feed reads the scene's tiles, and checks that each comes exactly once.
 func (in *incoming) feed(_ context.Context, emit func(*tiling.Tile) error) error {
 	in.unread = false
-	seen := make([]bool, in.header.Plan.Grid.Len()*len(in.header.Plan.Bands))
+	seen := make([]bool, in.header.Plan.Grid.Len()*len(in.header.Plan.Bands)*in.header.frames())
 	for count := 0; ; count++ {
 		t, err := in.next(seen, count)
 		if err != nil {
@@ -145,15 +145,16 @@ func (in *incoming) next(seen []bool, count int) (*tiling.Tile, error) {
 	case err != nil:
 		return nil, err
 	case kind == stream.End:
-		return nil, in.end(in.header.Plan.Tiles()-count, in.header.Plan.Tiles())
-	case kind != stream.Tile:
+		all := in.header.Plan.Tiles() * in.header.frames()
+		return nil, in.end(all-count, all)
+	case kind != stream.Tile && kind != stream.Near:
 		return nil, in.reader.Unexpected()
 	}
 	t, err := in.reader.Tile(in.admit)
 	if err != nil {
 		return nil, err
 	}
-	n := t.Index*len(in.header.Plan.Bands) + t.Band
+	n := (t.Index*len(in.header.Plan.Bands)+t.Band)*in.header.frames() + t.Frame + in.header.neighbours()
 	if seen[n] {
 		return nil, fmt.Errorf("tile %d of band %d comes twice", t.Index, t.Band)
 	}
@@ -177,6 +178,7 @@ func (in *incoming) end(missing, all int) error {
 func (in *incoming) admit(t *tiling.Tile, planes int) error {
 	p := &in.header.Plan
 	if t.Index >= p.Grid.Len() || t.Band >= len(p.Bands) || t.Bounds != in.header.bounds(t.Index) ||
+		max(t.Frame, -t.Frame) > in.header.neighbours() ||
 		!p.Grid.Support(t.Index).Overlaps(p.Kept()) || planes != 0 && planes != p.PlanesAfter(in.solved) {
 		return fmt.Errorf("it is corrupt: tile %d of band %d does not fit the header", t.Index, t.Band)
 	}

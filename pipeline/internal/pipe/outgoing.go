@@ -10,7 +10,6 @@ import (
 	"tilerun/pipeline/internal/flow"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/way"
-	"tilerun/tiling"
 )
 
 // outgoing is one scene of a tile stream, as it is written. It is both the end of a way, and that end's sink.
@@ -35,9 +34,14 @@ func (o *outgoing) NewSink(_ int, p *plan.Plan, _ *budget.Room, _ *flow.Tally) (
 }
 
 func (o *outgoing) Stage(flow.Progress) flow.Stage {
-	return flow.Each("send", func(_ context.Context, t *tiling.Tile) error {
-		return unsent(o.writer.Tile(t, o.header.bounds(t.Index), o.header.Plan.Bands[t.Band].Step))
-	})
+	return flow.Stage{Name: "send", Neighbours: o.header.neighbours(), Do: func(_ context.Context, s flow.Stack) error {
+		for _, t := range s {
+			if err := o.writer.Tile(t, o.header.bounds(t.Index), o.header.Plan.Bands[t.Band].Step); err != nil {
+				return unsent(err)
+			}
+		}
+		return nil
+	}}
 }
 
 func (o *outgoing) Finish(context.Context) error { return unsent(o.writer.Frame(stream.End)) }

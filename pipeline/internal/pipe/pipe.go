@@ -46,6 +46,16 @@ func (h *streamHeader) bounds(tile int) image.Rectangle {
 	return h.Plan.Grid.Extent(tile)
 }
 
+// neighbours is how many frames before and after its own the stream carries with a tile. Only the denoiser needs any.
+func (h *streamHeader) neighbours() int {
+	if h.Stage == commands[splitStep] {
+		return h.Plan.Neighbours()
+	}
+	return 0
+}
+
+func (h *streamHeader) frames() int { return 2*h.neighbours() + 1 }
+
 // Split calibrates each scene of an input, and writes it to out.
 func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
 	planner := calibrate.NewPlanner(in)
@@ -61,7 +71,11 @@ func Split(ctx context.Context, in *scene.Input, out *stream.Writer) error {
 
 // unsolved passes a scene's tiles on as they are read.
 func unsolved(p *plan.Plan, src *source.Source) (way.Load, error) {
-	return way.All(p, sending(plan.Footprint(p.Scene, p.Grid, 1).Reading(src))), nil
+	need := plan.Footprint(p.Scene, p.Grid, 1)
+	if p.Neighbours() > 0 {
+		need.Stack, need.Plane = 2*p.Neighbours()+1, need.Tile
+	}
+	return way.All(p, sending(need.Reading(src))), nil
 }
 
 // Filter applies the step Denoise or Decompose to a stream.

@@ -75,7 +75,7 @@ func (b *Band) Check() error {
 // Suspects reports whether a noise layer of the given whiteness, and deviation in
 // stored units, is plainly not noise and large enough to matter.
 func (b *Band) Suspects(whiteness, deviation float64) bool {
-	if b.Noise.Repeat != nil || !b.Range.IsLog() && deviation < 2*b.Range.Unit() {
+	if b.Noise.Repeat != nil || denoise.FollowsGrain(b.Denoise) || !b.Range.IsLog() && deviation < 2*b.Range.Unit() {
 		return false
 	}
 	// Correlated noise is rightly less white, by the spread of its spectrum.

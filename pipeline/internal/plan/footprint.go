@@ -58,5 +58,10 @@ func (p *Plan) Solving() budget.Footprint {
 		// A component may be solved while the first one's planes are still held.
 		f.Worker += shrunk + most/2
 	}
+	if frames := 2*p.Neighbours() + 1; frames > 1 || p.Scan != nil {
+		// Each frame has a grey copy, and the frame's own has all the planes.
+		f.Stack, f.Plane = frames*len(p.Together(0)), field.PlaneBytes(w, h)
+		f.Worker += f.Tile + int64(frames)*f.Plane
+	}
 	return f
 }

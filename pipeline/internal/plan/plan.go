@@ -10,6 +10,7 @@ import (
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/internal/raster"
+	"tilerun/internal/scan"
 	"tilerun/internal/version"
 	"tilerun/pipeline/internal/request"
 	"tilerun/stages/denoise"
@@ -30,9 +31,11 @@ type Plan struct {
 
 // Calibration is what a sample of the scene decides.
 type Calibration struct {
-	Bands    []Band        `json:"bands"`
-	Groups   []noise.Group `json:"groups,omitempty"`
-	Warnings []string      `json:"warnings,omitempty"`
+	Bands  []Band        `json:"bands"`
+	Groups []noise.Group `json:"groups,omitempty"`
+	// Scan, if it is set, keeps all but the tissue of an ultrasound picture from the methods.
+	Scan     *scan.Region `json:"scan_region,omitempty"`
+	Warnings []string     `json:"warnings,omitempty"`
 }
 
 // Tiles counts the tiles that flow, in all bands.
@@ -52,6 +55,7 @@ func (p *Plan) Check() error {
 		len(p.Bands) != len(p.Scene.Bands),
 		len(p.Levels) != 0 && len(p.Levels) != len(p.Bands),
 		len(ref.Transform) != 0 && len(ref.Transform) != 6,
+		!p.Scan.Valid() || (p.Scan == nil) != (p.Request.Overlays == ""),
 		p.Frames > 0 && !p.Format().HoldsClips():
 		return errors.New("its grid, bands and scene disagree")
 	}
@@ -75,7 +79,7 @@ func (p *Plan) checkBands() error {
 func (p *Plan) checkGroups() error {
 	bad, taken := errors.New("a group of its bands is invalid"), map[int]bool{}
 	for _, g := range p.Groups {
-		if !g.Valid() {
+		if !g.Valid() || p.Neighbours() > 0 {
 			return bad
 		}
 		for k, band := range g.Bands {
@@ -98,6 +102,9 @@ func (p *Plan) checkGroups() error {
 
 // Together returns the bands of a band's group, or that band alone.
 func (p *Plan) Together(band int) []int {
+	if p.Scan != nil && scan.Colours(len(p.Bands)) == 3 {
+		return []int{0, 1, 2}
+	}
 	for _, g := range p.Groups {
 		if slices.Contains(g.Bands, band) {
 			return g.Bands
@@ -111,6 +118,14 @@ func (p *Plan) SpansGaps() bool {
 	return slices.ContainsFunc(p.Groups, func(g noise.Group) bool { return g.DoesWithout(1) })
 }
 
+// Neighbours is how many frames before and after its own come with a tile that is to be denoised.
+func (p *Plan) Neighbours() (reach int) {
+	for _, b := range p.Bands {
+		reach = max(reach, denoise.Neighbours(b.Denoise))
+	}
+	return reach
+}
+
 // Halo is the overlap that all the bands need.
 func (p *Plan) Halo() (halo int) {
 	// Any band of floats may hold NaN. Earlier releases made no allowance for nodata.
@@ -118,6 +133,9 @@ func (p *Plan) Halo() (halo int) {
 		slices.ContainsFunc(p.Scene.Bands, func(b raster.Band) bool { return b.Masked || b.Bits == 0 })
 	for _, b := range p.Bands {
 		halo = max(halo, b.halo(false, gaps))
+		if p.Scan != nil {
+			halo = max(halo, b.halo(false, true)+scan.Reach)
+		}
 	}
 	for _, b := range p.grouped() {
 		halo = max(halo, b.halo(true, gaps))

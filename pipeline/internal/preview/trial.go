@@ -60,6 +60,9 @@ func try(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.Source
 		for _, band := range solved {
 			tile, err := src.Read(band, view.Inset(-p.Grid.Halo))
 			if err == nil {
+				err = src.Neighbours(*tile, p.Neighbours(), room.Work(ctx, t, "read"), emit)
+			}
+			if err == nil {
 				err = emit(tile)
 			}
 			if err != nil {

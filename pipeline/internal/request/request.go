@@ -29,6 +29,7 @@ type Request struct {
 	NamedAuto bool            `json:"named_auto,omitempty"`
 	Sigma     []float64       `json:"sigma,omitempty"`
 	Strength  float64         `json:"strength,omitempty"` // 0 for 1
+	Overlays  string          `json:"overlays,omitempty"` // empty if they are filtered
 	Scale     float64         `json:"scale"`
 	AutoScale bool            `json:"auto_scale,omitempty"`
 	Range     [2]float64      `json:"range,omitzero"`
@@ -49,6 +50,9 @@ type Request struct {
 	Compress  cog.Compression `json:"compress"`
 	STAC      bool            `json:"stac,omitempty"`
 
+	// NamedTissue says that --overlays and --denoise were given, for which the ultrasound preset had other defaults.
+	NamedTissue [2]bool `json:"named_tissue,omitzero"`
+
 	// These stand for the area and the masks, whatever their files are called. The opener fills them in.
 	AreaIdentity string `json:"area_identity,omitempty"`
 	MaskIdentity string `json:"mask_identity,omitempty"`
@@ -58,7 +62,7 @@ type Request struct {
 var presets = map[string]Request{
 	"ternary":  {Denoise: "whiteness", Decompose: "cnc", Noise: Gaussian, Joint: Off},
 	"sar":      {Noise: Speckle},
-	Ultrasound: {Noise: Speckle},
+	Ultrasound: {Denoise: "bmode", Noise: Speckle, Overlays: keep},
 }
 
 // The words, defaults and limits that other steps need.
@@ -78,7 +82,7 @@ func word(s string) string { return strings.ToLower(strings.TrimSpace(s)) }
 // Settled fills in the preset and the defaults, spells everything one way, and checks it.
 func (r Request) Settled() (Request, error) {
 	r.Defaults, r.Preset = version.Current, word(r.Preset)
-	preset := presets[r.Preset]
+	preset := r.settleOverlays(presets[r.Preset])
 	r.Denoise = cmp.Or(r.Denoise, preset.Denoise, denoise.Methods[0].Name)
 	r.settleWriting()
 	if r.onlyDenoises() {
@@ -120,7 +124,7 @@ func (r Request) Check() error {
 	case r.Halo != nil && (*r.Halo < 0 || *r.Halo > MostHalo):
 		return Usage("--halo: %d is out of range; give 0 to %d pixels", *r.Halo, MostHalo)
 	}
-	return cmp.Or(r.checkNoise(), r.checkReading(), r.checkWriting())
+	return cmp.Or(r.checkNoise(), r.checkOverlays(), r.checkReading(), r.checkWriting())
 }
 
 // Methods returns the settings that a checked request names.

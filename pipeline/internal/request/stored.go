@@ -32,6 +32,12 @@ func (r Request) Matches(stored Request) bool {
 			r.Noise = Gaussian
 		}
 	}
+	if stored.Defaults < version.Third && r.Preset == Ultrasound && !r.NamedTissue[0] {
+		r.Overlays = ""
+	}
+	if stored.Defaults < version.Third && r.Preset == Ultrasound && !r.NamedTissue[1] {
+		r.Denoise = "dct"
+	}
 	r.Defaults = min(r.Defaults, stored.Defaults)
 	return bytes.Equal(r.essence(), stored.essence())
 }
@@ -39,6 +45,7 @@ func (r Request) Matches(stored Request) bool {
 // essence spells out all that shows in a set's layers.
 func (r Request) essence() []byte {
 	r.Parts, r.NamedAuto, r.Area, r.Mask = nil, false, "", nil
+	r.NamedTissue = [2]bool{}
 	text, _ := json.Marshal(r) // a checked request holds no NaN
 	return text
 }

@@ -60,10 +60,15 @@ func (in *Input) About(n int, err error) error {
 // Source opens the requested bands and window of a scene. Close it when done.
 // The first call for a clip decodes it, so that caller must hold neither a room nor a CPU.
 func (in *Input) Source(n int) (*source.Source, error) {
-	return source.Open(func() (raster.Reader, error) { return in.reader(n) })
+	src, err := source.Open(func() (raster.Reader, error) { return in.Reader(n) })
+	if err == nil {
+		src.Beside = func(offset int) (raster.Reader, error) { return in.beside(n, offset) }
+	}
+	return src, err
 }
 
-func (in *Input) reader(n int) (raster.Reader, error) {
+// Reader is Source for a caller that only reads rectangles.
+func (in *Input) Reader(n int) (raster.Reader, error) {
 	selected, err := in.selected(n)
 	if err != nil {
 		return nil, err

@@ -75,8 +75,8 @@ func (in *Input) wholeType(n int, r raster.Reader) (raster.Band, error) {
 	scan := func() (raster.Band, error) {
 		var e extremes
 		err := e.add(r)
-		for other := 0; in.IsClip && other < len(in.Scenes) && err == nil; other++ {
-			err = in.withScene(other, e.add)
+		for other := 0; in.IsClip && other < len(in.Frames) && err == nil; other++ {
+			err = in.Whole().withScene(other, e.add)
 		}
 		return e.narrowest(err)
 	}

@@ -8,6 +8,7 @@ import (
 	"tilerun/internal/kernel"
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
+	"tilerun/internal/scan"
 	"tilerun/internal/version"
 	"tilerun/io/gdal"
 	"tilerun/pipeline/internal/flow"
@@ -33,6 +34,7 @@ type record struct {
 	FrameTime float64            `json:"frame_time_ms,omitempty"`
 	Bands     []recordedBand     `json:"bands"`
 	Groups    []noise.Group      `json:"groups,omitempty"`
+	Scan      *scan.Region       `json:"scan_region,omitempty"`
 	Files     []recordedFile     `json:"files"`
 	Seconds   map[string]float64 `json:"seconds"`
 	Warnings  []string           `json:"warnings"`
@@ -63,7 +65,7 @@ func seconds(s float64) float64 { return math.Round(s*1000) / 1000 }
 
 func newRecord(p *plan.Plan, t *flow.Tally) *record {
 	r := &record{Format: recordFormat, Version: version.Number, GDAL: gdal.Version(), Kernels: kernel.Current(),
-		Origin: p.Origin, Grid: p.Grid, Groups: p.Groups,
+		Origin: p.Origin, Grid: p.Grid, Groups: p.Groups, Scan: p.Scan,
 		Spacing: p.Scene.Georef.Spacing, Aspect: p.Scene.Aspect, FrameTime: p.Scene.FrameTime,
 		Seconds: map[string]float64{}, Warnings: append([]string{}, p.Warnings...)}
 	if kept := p.Kept(); p.Area != nil {

@@ -17,6 +17,9 @@ const leastRemoteReaders = 8
 
 // Source is not safe for concurrent use.
 type Source struct {
+	// Beside, if it is set, opens the frame so many after the source's own. It gives nil beyond the clip's ends.
+	Beside func(offset int) (raster.Reader, error)
+
 	reader raster.Reader
 	open   func() (raster.Reader, error)
 	info   raster.Info

@@ -58,7 +58,12 @@ func (s *openScene) Feed(load Load, room budget.Room, _ Sink, t *flow.Tally) flo
 		}
 		means := room.Means(ctx, t, "read")
 		means.Halos = load.Plan.SpansGaps()
-		err = s.Gather(load.Plan.Grid, tiles, means, emit)
+		err = s.Gather(load.Plan.Grid, tiles, means, func(tile *tiling.Tile) error {
+			if err := s.Neighbours(*tile, load.Plan.Neighbours(), means.Work, emit); err != nil {
+				return err
+			}
+			return emit(tile)
+		})
 		// A change may also be the true cause of a failure to read.
 		return cmp.Or(s.from.Unchanged(ctx), err)
 	}

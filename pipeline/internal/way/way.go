@@ -51,7 +51,7 @@ func (w Way) Run(ctx context.Context) error {
 			}
 
 			tiles := len(load.Tiles) * len(load.Plan.Bands)
-			load.Need.Stack = flow.Depth(load.Stages)
+			load.Need.Stack = max(load.Need.Stack, flow.Depth(load.Stages))
 			room, err := w.Budget.Reserve(ctx, load.Need, tiles)
 			if err != nil {
 				return err

@@ -1,0 +1,34 @@
+package request
+
+import "cmp"
+
+// The choices of --overlays.
+const (
+	keep   = "keep"
+	Blank  = "blank"
+	filter = "filter"
+)
+
+// settleOverlays returns what is left of the preset. To filter overlays is to treat the picture as any other.
+func (r *Request) settleOverlays(preset Request) Request {
+	if r.Preset == Ultrasound {
+		r.NamedTissue = [2]bool{word(r.Overlays) != "", r.Denoise != ""}
+	}
+	r.Overlays = cmp.Or(word(r.Overlays), preset.Overlays)
+	if r.Overlays == filter && r.Preset == Ultrasound {
+		r.Overlays, preset.Denoise = "", ""
+	}
+	return preset
+}
+
+func (r Request) checkOverlays() error {
+	switch {
+	case r.Overlays == "":
+		return nil
+	case r.Overlays != keep && r.Overlays != Blank && r.Overlays != filter:
+		return Usage("--overlays: unknown choice %q; use keep, blank or filter", r.Overlays)
+	case r.Preset != Ultrasound:
+		return Usage("--overlays is for ultrasound; add --preset ultrasound")
+	}
+	return nil
+}
