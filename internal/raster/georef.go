@@ -19,6 +19,8 @@ type Georef struct {
 	PixelIsPoint bool              `json:"pixel_is_point,omitempty"`
 	// Spacing is the width and height of a pixel in millimetres, for scenes that are not maps.
 	Spacing []float64 `json:"spacing_mm,omitempty"`
+	// Placement is for the frames of a volume's file.
+	Placement *Placement `json:"placement,omitempty"`
 }
 
 // GCP is a ground control point.
@@ -36,6 +38,7 @@ func (g Georef) From(origin image.Point) Georef {
 	if origin == (image.Point{}) {
 		return g
 	}
+	g.Placement = g.Placement.from(origin)
 	x, y := float64(origin.X), float64(origin.Y)
 	g.Transform, g.GCPs, g.RPC = slices.Clone(g.Transform), slices.Clone(g.GCPs), maps.Clone(g.RPC)
 	if t := g.Transform; t != nil {

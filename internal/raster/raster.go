@@ -29,6 +29,8 @@ type Info struct {
 	// Metadata and Imagery are the items of GDAL's default and IMAGERY domains that are true of a layer too.
 	Metadata Metadata `json:"metadata,omitempty"`
 	Imagery  Metadata `json:"imagery,omitempty"`
+	// Source is set only if the layers are to be DICOM objects.
+	Source *Source `json:"dicom_source,omitempty"`
 	// Warnings are the reader's doubts. A plan keeps them with its own.
 	Warnings []string `json:"-"`
 	// Unshown names what a viewer would apply to the scene, and a picture of a layer lacks.

@@ -35,6 +35,7 @@ func Select(r Reader, bands []int, window image.Rectangle) (Reader, error) {
 	v := &view{r, whole, bands, window.Min}
 	v.info.Width, v.info.Height = window.Dx(), window.Dy()
 	v.info.Georef, v.info.Bands = whole.Georef.From(window.Min), nil
+	v.info.Source = whole.Source.from(window.Min)
 	if len(bands) > 0 {
 		v.info.Metadata = whole.Metadata.Without(listsBands.MatchString)
 	} else {

@@ -60,12 +60,13 @@ func (r *Region) span(y int, bounds image.Rectangle) (from, to int) {
 	return from, min(max(to-bounds.Min.X, from), bounds.Dx())
 }
 
-// FillOutside sets the pixels outside the outline to v.
+// FillOutside sets the pixels outside the outline to v. Nodata stays so.
 func (r *Region) FillOutside(m measure.Image, v float32) {
 	for y, w := 0, m.Bounds.Dx(); y < m.Bounds.Dy(); y++ {
 		from, to := r.span(m.Bounds.Min.Y+y, m.Bounds)
-		kernel.Fill(m.Pix[y*w:][:from], v)
-		kernel.Fill(m.Pix[y*w:][to:w], v)
+		row := m.Pix[y*w:][:w]
+		kernel.Affine(row[:from], row, 0, v)
+		kernel.Affine(row[to:], row[to:], 0, v)
 	}
 }
 

@@ -1,6 +1,6 @@
 // Package dicom reads DICOM images and clips. It leaves JPEG, JPEG-LS and JPEG
 // 2000 to GDCM, and MPEG to ffmpeg, each in a child process. Of the header it
-// passes on only the geometry, the timing and the meaning of the values.
+// passes on only the geometry, the timing and the meaning of the values, except through InspectAsSource.
 package dicom
 
 import (

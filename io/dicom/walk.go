@@ -90,7 +90,8 @@ func from(file *io.SectionReader, at int64) io.Reader {
 	return io.NewSectionReader(file, at, file.Size()-at)
 }
 
-func (w *walker) readBody() error {
+// beginBody settles how the elements after the meta group are encoded.
+func (w *walker) beginBody() {
 	w.body = w.at
 	switch head, _ := w.r.Peek(8); {
 	case w.syntax == bigEndianSyntax || w.syntax == "" && startsBigEndian(head):
@@ -101,6 +102,10 @@ func (w *walker) readBody() error {
 	// Some files misstate their syntax; the first element does not.
 	first, _ := w.r.Peek(6)
 	w.explicit = len(first) == 6 && isVR(first[4:])
+}
+
+func (w *walker) readBody() error {
+	w.beginBody()
 	for next, err := w.r.Peek(1); len(next) > 0 || !errors.Is(err, io.EOF); next, err = w.r.Peek(1) {
 		// Some media pad a file with zeros.
 		if tail, _ := w.r.Peek(8); w.pixels.length > 0 && len(tail) > 0 && len(bytes.Trim(tail, "\x00")) == 0 {
@@ -174,14 +179,9 @@ func (w *walker) element(depth int, describes bool) (tag uint32, err error) {
 	}
 	w.hasVOITable = w.hasVOITable || describes && tag == voiTable
 	w.hasOverlay = w.hasOverlay || describes && tag == overlayData
-	const longestValue = 1 << 21 // a long clip's frame times
 	switch opens := describes && (tag == item || opened[tag]); {
 	case opens || length == undefinedLength:
-		if vr == "UN" {
-			order, explicit := w.order, w.explicit
-			defer func() { w.order, w.explicit = order, explicit }()
-			w.order, w.explicit = binary.LittleEndian, false
-		}
+		defer w.enter(vr)()
 		err = w.contents(depth+1, length, opens)
 		if opens {
 			w.endItem()
@@ -195,9 +195,22 @@ func (w *walker) element(depth int, describes bool) (tag uint32, err error) {
 	return tag, w.skip(length)
 }
 
+const (
+	longestValue = 1 << 21 // a long clip's frame times
+	deepest      = 64
+)
+
+// enter starts on a value. Within one of an unknown kind, elements are implicit and little-endian.
+func (w *walker) enter(vr string) (leave func()) {
+	order, explicit := w.order, w.explicit
+	if vr == "UN" {
+		w.order, w.explicit = binary.LittleEndian, false
+	}
+	return func() { w.order, w.explicit = order, explicit }
+}
+
 // contents walks a sequence or an item.
 func (w *walker) contents(depth int, length uint32, describes bool) error {
-	const deepest = 64
 	if depth > deepest {
 		return errMalformed
 	}

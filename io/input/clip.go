@@ -22,6 +22,9 @@ func (f *File) addFrames(ctx context.Context, place store.Place, c *clip.Clip) {
 	if f.options.AsReleased {
 		c.MayBeLabels, c.Slices = false, 1
 	}
+	if f.options.WholeSeries {
+		c.Slices = 1
+	}
 	f.IsClip, f.Slices, f.Warnings = true, max(1, c.Slices), c.Warnings
 	f.Depth = c.Depth
 	f.closers = append(f.closers, func() { frames.Close() })

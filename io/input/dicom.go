@@ -16,6 +16,9 @@ import (
 var dicomFormat = &format{
 	recognises: func(p probe) bool { return dicom.Recognise(p.head) },
 	open: func(f *File, ctx context.Context, place store.Place) ([]store.Place, error) {
+		if f.options.Identified {
+			return f.openOnDisk(ctx, place, dicom.InspectAsSource)
+		}
 		return f.openOnDisk(ctx, place, dicom.Inspect)
 	},
 }

@@ -30,6 +30,10 @@ type Options struct {
 	Parts     Globs
 	// WholeClips keeps Parts from choosing among frames.
 	WholeClips bool
+	// WholeSeries keeps a series of volumes as one clip, too.
+	WholeSeries bool
+	// Identified passes on what a derived DICOM object needs of its source, which names the patient.
+	Identified bool
 	// Pictures says that the layers are to be looked at, and ManyBands that a band beyond the first is asked for.
 	Pictures, ManyBands bool
 	Scratch             string

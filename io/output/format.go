@@ -15,21 +15,26 @@ import (
 )
 
 // formats is the table. The first is the default.
-var formats = []*Format{cogFormat, pngFormat, mp4Format}
+var formats = []*Format{cogFormat, pngFormat, mp4Format, dicomFormat, niftiFormat}
 
 // Format is one way to store a layer.
 type Format struct {
 	// Name is the word for --format.
 	Name      string
 	Extension string
-	mediaType string
+	// Identifies says that it carries the patient's identity, and the input's stored values with their meaning.
+	Identifies bool
+	mediaType  string
 
 	// What it can hold. A zero means no limit.
 	bits  int   // in an integer; with a limit it holds nothing but integers
 	bands []int // how many
 	side  int   // in pixels
-	// still, if set, marks a format that holds whole clips, and is the format that a single picture gets.
+	holds extent
+	// still, if set, is the format that a single picture gets in this one's place.
 	still *Format
+	// refuse, if set, objects to a scene for any other reason.
+	refuse func(scene raster.Info) error
 
 	// memory, if set, is what finishing a layer takes outside Go's heap. It is only for a format that holds clips.
 	memory func(scene raster.Info) int64
@@ -38,6 +43,14 @@ type Format struct {
 	// start returns the encoder for one set.
 	start func(*Writer) (encoder, error)
 }
+
+// extent is how much of an input one file holds. The zero value is one frame.
+type extent int
+
+const (
+	clips  extent = 1 + iota // a clip, or one slice of a series of volumes
+	series                   // all the frames
+)
 
 // An encoder adds a set's files to its writer. A still is a set of one frame.
 type encoder interface {
@@ -68,7 +81,10 @@ func Find(name string) *Format {
 }
 
 // HoldsClips reports whether one file holds all the frames of a clip.
-func (f *Format) HoldsClips() bool { return f.still != nil }
+func (f *Format) HoldsClips() bool { return f.holds >= clips }
+
+// HoldsSeries reports whether it holds all the slices of a series of volumes, too.
+func (f *Format) HoldsSeries() bool { return f.holds == series }
 
 // OnlyIntegers reports whether the format holds no other values.
 func (f *Format) OnlyIntegers() bool { return f.bits > 0 }
@@ -86,6 +102,11 @@ func (f *Format) Memory(scene raster.Info) int64 {
 
 // Check refuses a scene that the format cannot hold.
 func (f *Format) Check(scene raster.Info) error {
+	if f.refuse != nil {
+		if err := f.refuse(scene); err != nil {
+			return err
+		}
+	}
 	bits, _ := scene.IntegerType()
 	switch {
 	case f.OnlyIntegers() && !isShown(scene) && (!scene.IsInteger() || bits > f.bits):

@@ -24,6 +24,7 @@ var mp4Format = &Format{
 	bits:      16,
 	bands:     []int{1, 3},
 	side:      8192, // the most that H.264 holds
+	holds:     clips,
 	still:     pngFormat,
 	memory:    func(scene raster.Info) int64 { return video.MP4{Width: scene.Width, Height: scene.Height}.Memory() },
 	isOurs: func(file *io.SectionReader) bool {
@@ -51,8 +52,7 @@ func startMP4(w *Writer) (encoder, error) {
 	if err := video.Installed(); err != nil {
 		return nil, err
 	}
-	samples, err := scratch.New(w.Scratch)
-	w.closers = append(w.closers, samples.Close)
+	samples, err := w.newScratch()
 	return &mp4s{Writer: w, samples: samples}, err
 }
 

@@ -73,7 +73,6 @@ const stripRows = 8
 
 // paint fills row y. Rows are asked for in order. A pixel is transparent if no band has data there.
 func (p *painter) paint(y int, row []byte) error {
-	const size = tiling.BlockSize
 	if y%stripRows == 0 {
 		if err := p.readStrip(y); err != nil {
 			return err
@@ -86,8 +85,8 @@ func (p *painter) paint(y int, row []byte) error {
 	}
 	for x := range p.Width {
 		var opacity float32
-		for band, strip := range p.strip {
-			v := strip[(x/size*stripRows+y%stripRows)*size+x%size]
+		for band := range p.strip {
+			v := p.at(band, x, y)
 			switch {
 			case !kernel.IsNaN(v):
 				opacity, v = white, v*p.gains[band]+p.biases[band]
@@ -103,6 +102,12 @@ func (p *painter) paint(y int, row []byte) error {
 		}
 	}
 	return nil
+}
+
+// at returns a value of the strip that was last read.
+func (p *painter) at(band, x, y int) float32 {
+	const size = tiling.BlockSize
+	return p.strip[band][(x/size*stripRows+y%stripRows)*size+x%size]
 }
 
 func (p *painter) readStrip(y int) error {

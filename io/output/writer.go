@@ -48,6 +48,10 @@ type Frame struct {
 	Least, Most float64
 	// Grey says that the input's bands are known to be the same, and Holes that some of its pixels are nodata.
 	Grey, Holes bool
+	// Whole says that the layers were rounded to whole numbers.
+	Whole bool
+	// Recipe spells out all of the request that shows in a layer.
+	Recipe string
 	// Memory is what an encoder may use beyond one worker's share.
 	Memory int64
 }
@@ -127,13 +131,19 @@ func (w *Writer) addSidecar(l Layer, text []byte) {
 	}
 }
 
+// newScratch returns a file that lasts until the writer is closed.
+func (w *Writer) newScratch() (*scratch.File, error) {
+	file, err := scratch.New(w.Scratch)
+	w.closers = append(w.closers, file.Close)
+	return file, err
+}
+
 // addEncoded adds a layer's file, which encode makes on scratch storage with a CPU of its own.
 func (w *Writer) addEncoded(ctx context.Context, l Layer, encode func(*scratch.File) error) error {
-	file, err := scratch.New(w.Scratch)
+	file, err := w.newScratch()
 	if err != nil {
 		return err
 	}
-	w.closers = append(w.closers, file.Close)
 	if err := w.Work(ctx, "encoding", w.Format.Memory(l.Info), func() error { return encode(file) }); err != nil {
 		return err
 	}

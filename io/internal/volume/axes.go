@@ -3,6 +3,8 @@ package volume
 import (
 	"slices"
 
+	"gonum.org/v1/gonum/spatial/r3"
+
 	"tilerun/internal/raster"
 	"tilerun/io/internal/clip"
 )
@@ -21,6 +23,8 @@ type axis struct {
 	size int64
 	kind kind
 	step float64 // in millimetres or milliseconds, and 0 if it is unknown
+	// direction is a step as a vector, if the file gives one.
+	direction r3.Vec
 }
 
 // A length without a unit is in millimetres, as ITK has it. Other units give no spacing or time.
@@ -51,6 +55,7 @@ func (h *header) arrange(axes []axis) error {
 	h.Samples = int(pixel)
 	h.Info = raster.Info{Width: int(axes[0].size), Height: int(axes[1].size), Bands: h.Type.Bands(h.Samples)}
 	h.SetSpacing(axes[0].step, axes[1].step)
+	h.place(axes)
 	h.countFrames(slices.DeleteFunc(axes[2:], func(a axis) bool { return a.size == 1 }))
 	return clip.CheckFrames(h.frames)
 }

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"gonum.org/v1/gonum/spatial/r3"
+
 	"tilerun/io/internal/clip"
 )
 
@@ -17,7 +19,8 @@ var MetaImage = Format{"MetaImage",
 
 const metaKeys = "ndims dimsize elementtype elementnumberofchannels elementspacing elementsize elementdatafile " +
 	"headersize binarydata compresseddata binarydatabyteordermsb elementbyteordermsb " +
-	"elementtointensityfunctionslope elementtointensityfunctionoffset kinds"
+	"elementtointensityfunctionslope elementtointensityfunctionoffset kinds " +
+	"offset origin position transformmatrix rotation orientation"
 
 var metaTypes = map[string]clip.Type{
 	"MET_UCHAR": unsigned(1), "MET_USHORT": unsigned(2), "MET_UINT": unsigned(4), "MET_ULONG": unsigned(4),
@@ -49,6 +52,7 @@ func parseMetaImage(file *io.SectionReader) (*header, error) {
 		h.encoding = decimal
 	}
 	axes := metaAxes(t)
+	h.origin = vector(strings.Fields(cmp.Or(t.values["offset"], t.values["origin"], t.values["position"])))
 	if name := t.values["elementdatafile"]; strings.EqualFold(name, "LOCAL") {
 		h.start = t.length
 	} else {
@@ -74,8 +78,12 @@ func metaAxes(t *text) []axis {
 	all := []axis{{size: t.integers("elementnumberofchannels", 1, "1")[0], kind: samples}}
 	sizes, kinds := t.integers("dimsize", t.integers("ndims", 1, "")[0], ""), strings.Fields(t.values["kinds"])
 	steps := decimals(strings.Fields(cmp.Or(t.values["elementspacing"], t.values["elementsize"])), len(sizes))
+	matrix := strings.Fields(cmp.Or(t.values["transformmatrix"], t.values["rotation"], t.values["orientation"]))
 	for i, size := range sizes {
-		a := axis{size, space, steps[i]}
+		a := axis{size: size, step: steps[i]}
+		if n := len(sizes); len(matrix) == n*n {
+			a.direction = r3.Scale(cmp.Or(positive(a.step), 1), vector(matrix[i*n:][:n]))
+		}
 		if len(kinds) == len(sizes) && (kinds[i] == "list" || kinds[i] == "time") {
 			a = axis{size: size, kind: time}
 		}

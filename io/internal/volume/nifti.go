@@ -26,16 +26,20 @@ var NIfTI = Format{"NIfTI", func(head []byte) bool {
 
 // nifti1 and nifti2 are the headers, with the fields that are needed.
 type nifti1 struct {
-	_                   [40]byte
-	Dim                 [8]int16
-	_                   [12]byte
-	Intent, Datatype    int16
-	_                   [4]byte
-	Pixdim              [8]float32
-	Offset, Slope, Bias float32
-	_                   [3]byte
-	Units               uint8
-	_                   [224]byte
+	Size                     int32
+	_                        [36]byte
+	Dim                      [8]int16
+	_                        [12]byte
+	Intent, Datatype, Bitpix int16
+	_                        [2]byte
+	Pixdim                   [8]float32
+	Offset, Slope, Bias      float32
+	_                        [3]byte
+	Units                    uint8
+	_                        [128]byte
+	Spaces                   niftiSpaces[int16, float32]
+	_                        [16]byte
+	Magic                    [4]byte
 }
 
 type nifti2 struct {
@@ -47,7 +51,9 @@ type nifti2 struct {
 	Pixdim        [8]float64
 	Offset        int64
 	Slope, Bias   float64
-	_             [308]byte
+	_             [152]byte
+	Spaces        niftiSpaces[int32, float64]
+	_             [4]byte
 	Units, Intent int32
 	_             [32]byte
 }
@@ -57,6 +63,15 @@ func (n *nifti1) widen() *nifti2 {
 		Slope: float64(n.Slope), Bias: float64(n.Bias), Units: int32(n.Units), Intent: int32(n.Intent)}
 	for i := range n.Dim {
 		wide.Dim[i], wide.Pixdim[i] = int64(n.Dim[i]), asWritten(n.Pixdim[i])
+	}
+	if n.Magic[0] != 'n' {
+		return wide // Analyze has other things there
+	}
+	from, to := &n.Spaces, &wide.Spaces
+	to.QCode, to.SCode = int32(from.QCode), int32(from.SCode)
+	for i, row := range from.Rows {
+		to.Quaternion[i], to.Corner[i] = float64(from.Quaternion[i]), float64(from.Corner[i])
+		to.Rows[i] = [4]float64{float64(row[0]), float64(row[1]), float64(row[2]), float64(row[3])}
 	}
 	return wide
 }
@@ -143,14 +158,19 @@ func parseNIfTI(file *io.SectionReader) (*header, error) {
 	return h, nil
 }
 
+// spaceUnits are by their codes.
+var spaceUnits = [8]string{1: "m", 2: "mm", 3: "um"}
+
+func (n *nifti2) spaceUnit() string { return spaceUnits[n.Units&0o07] }
+
 // axes has three of space, one of time, and any more.
 func (n *nifti2) axes(ofPixel int64) []axis {
-	const spaceUnit, timeUnit = 0o07, 0o70
-	mm := millimetres[map[int32]string{1: "m", 3: "um"}[n.Units&spaceUnit]]
+	const timeUnit = 0o70
+	mm := millimetres[n.spaceUnit()]
 	ms := milliseconds[map[int32]string{8: "s", 16: "ms", 24: "us"}[n.Units&timeUnit]]
 	all := []axis{{size: ofPixel, kind: samples}}
 	for i := range n.Dim[0] {
-		a := axis{n.Dim[1+i], space, mm * math.Abs(n.Pixdim[1+i])}
+		a := axis{size: n.Dim[1+i], step: mm * math.Abs(n.Pixdim[1+i])}
 		if i == 3 {
 			a.kind, a.step = time, ms*n.Pixdim[4]
 		}
@@ -161,6 +181,11 @@ func (n *nifti2) axes(ofPixel int64) []axis {
 
 func (n *nifti2) describe(h *header) {
 	const label, neuroName = 1002, 1003
+	p := h.Info.Georef.Placement
+	p.Spaces, p.Unit = n.Spaces.read(n.Pixdim), n.spaceUnit()
+	for i := range p.Steps {
+		p.Steps[i] = positive(math.Abs(n.Pixdim[1+i]))
+	}
 	b, scale, offset := &h.Info.Bands[0], 1.0, 0.0
 	b.Classes = n.Intent == label || n.Intent == neuroName
 	if n.Slope != 0 && !math.IsNaN(n.Slope-n.Slope+n.Bias-n.Bias) {

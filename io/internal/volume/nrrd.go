@@ -13,7 +13,7 @@ import (
 var NRRD = Format{"NRRD", regexp.MustCompile(`^NRRD000\d\r?\n`).Match, parseNRRD}
 
 const nrrdKeys = "type dimension sizes encoding endian kinds spacings units " +
-	"spacedirections spaceunits datafile lineskip byteskip labels"
+	"space spaceorigin spacedirections spaceunits datafile lineskip byteskip labels"
 
 // slicerKeys are those of 3D Slicer's segmentations and sequences.
 const slicerKeys = "segment0_id axis0indexvalues axis3indexvalues"
@@ -69,6 +69,7 @@ func parseNRRD(file *io.SectionReader) (*header, error) {
 	if t.err != nil {
 		return nil, t.err
 	}
+	h.origin = nrrdVector(t.values, t.values["spaceorigin"])
 	if err := h.arrange(nrrdAxes(t.values, sizes)); err != nil {
 		return nil, err
 	}
@@ -106,7 +107,7 @@ func nrrdAxes(values map[string]string, sizes []int64) []axis {
 				step = math.Hypot(step, v)
 			}
 		}
-		a := axis{size, space, step * millimetres[unit]}
+		a := axis{size, space, step * millimetres[unit], nrrdVector(values, direction)}
 		switch named := nth(kinds, i); {
 		case named == "time" || named == "list" || milliseconds[unit] > 0:
 			a.kind, a.step = time, step*milliseconds[unit]

@@ -69,6 +69,7 @@ func (h *header) useTimes(ms []float64) {
 		h.warnings = clip.Uneven(clip.Gaps(ms))
 		if h.slices == 1 {
 			h.depth = 0 // a sweep's frames are no slices, whatever its axes say
+			h.Info.Georef.Placement.Sizes, h.Info.Georef.Placement.SliceStride = []int{1, h.frames}, 1
 		}
 	}
 }

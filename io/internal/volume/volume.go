@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 
+	"gonum.org/v1/gonum/spatial/r3"
+
 	"tilerun/io/internal/clip"
 	"tilerun/io/store"
 )
@@ -30,6 +32,8 @@ type header struct {
 	clip.Layout
 	frames, slices, depth int
 	warnings              []string
+	// origin is where the first voxel is.
+	origin r3.Vec
 	// files hold equal shares of the samples. With none, the samples follow the header.
 	files []string
 	// pair says that they are in the .img file of the same name.
@@ -76,7 +80,8 @@ func (f Format) Inspect(ctx context.Context, place store.Place) (c *clip.Clip, a
 	}
 	all = slices.Compact(append([]store.Place{place}, files...))
 	return &clip.Clip{Frames: h.frames, Slices: h.slices, Depth: h.depth,
-		MayBeLabels: labelName.MatchString(place.Name()), Memory: buffers, Warnings: h.warnings, Decode: decode}, all, nil
+		MayBeLabels: labelName.MatchString(place.Name()), Memory: buffers,
+		Warnings: h.warnings, Decode: decode}, all, nil
 }
 
 // fault is something wrong with a file's contents.

@@ -42,6 +42,12 @@ func (r Request) Matches(stored Request) bool {
 	return bytes.Equal(r.essence(), stored.essence())
 }
 
+// Recipe spells out all that shows in any one layer.
+func (r Request) Recipe() string {
+	r.Layers, r.Compress = nil, ""
+	return string(r.essence())
+}
+
 // essence spells out all that shows in a set's layers.
 func (r Request) essence() []byte {
 	r.Parts, r.NamedAuto, r.Area, r.Mask = nil, false, "", nil

@@ -37,18 +37,21 @@ type Opener struct {
 func (o Opener) options() input.Options {
 	r := o.Request
 	nodata, _ := r.Override()
+	format := output.Find(r.Format)
 	return input.Options{
 		Options: gdal.Options{Nodata: nodata, AlphaIsData: r.Alpha == request.AlphaIsData,
 			AsReleased: r.Defaults < version.Third},
-		Pictures:   output.Find(r.Format).OnlyIntegers(),
-		ManyBands:  slices.ContainsFunc(r.Bands, func(band int) bool { return band > 1 }),
-		Classes:    r.Classes,
-		Anonymous:  r.Preset == request.Ultrasound,
-		Parts:      r.Parts,
-		WholeClips: output.Find(r.Format).HoldsClips(),
-		Scratch:    o.Budget.Scratch,
-		Stdin:      o.Stdin,
-		Work:       o.Budget.Do,
+		Pictures:    format.OnlyIntegers() && !format.Identifies,
+		ManyBands:   slices.ContainsFunc(r.Bands, func(band int) bool { return band > 1 }),
+		Classes:     r.Classes,
+		Anonymous:   r.Preset == request.Ultrasound,
+		Parts:       r.Parts,
+		WholeClips:  format.HoldsClips(),
+		WholeSeries: format.HoldsSeries(),
+		Identified:  format.Identifies,
+		Scratch:     o.Budget.Scratch,
+		Stdin:       o.Stdin,
+		Work:        o.Budget.Do,
 	}
 }
 

@@ -77,6 +77,7 @@ func (e *End) NewSink(frame int, p *plan.Plan, room *budget.Room, t *flow.Tally)
 // frame describes a frame's finished layers.
 func (s Set) frame(number int, p *plan.Plan, t *flow.Tally) output.Frame {
 	f := output.Frame{Number: number, Grey: p.Format().OnlyIntegers()}
+	f.Whole, f.Recipe = p.Request.Rounds(p.Scene), p.Request.Recipe()
 	info := p.Output()
 	f.Least, f.Most = t.Extremes(request.PlaneOf("cartoon"))
 	for band := range p.Bands {

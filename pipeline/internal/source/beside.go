@@ -3,15 +3,17 @@ package source
 import "tilerun/tiling"
 
 // Neighbours emits the place and band of t in each frame up to reach before and after the source's own.
-// Those beyond the clip's ends are empty. Each is read when it is needed, so a long clip takes no more memory.
+// They are empty if t is, or beyond the clip's ends. Each is read anew, so a long clip takes no more memory.
 func (s *Source) Neighbours(t tiling.Tile, reach int, work Work, emit func(*tiling.Tile) error) error {
 	for offset := -reach; offset <= reach; offset++ {
 		if offset == 0 {
 			continue
 		}
 		near := &tiling.Tile{Index: t.Index, Band: t.Band, Frame: offset, Bounds: t.Bounds}
-		if err := work(func() error { return s.readBeside(near) }); err != nil {
-			return err
+		if !t.Empty() {
+			if err := work(func() error { return s.readBeside(near) }); err != nil {
+				return err
+			}
 		}
 		if err := emit(near); err != nil {
 			return err

@@ -52,18 +52,19 @@ func (s *openScene) Plan(ctx context.Context, t *flow.Tally) (_ Load, err error)
 
 func (s *openScene) Feed(load Load, room budget.Room, _ Sink, t *flow.Tally) flow.Feed {
 	return func(ctx context.Context, emit func(*tiling.Tile) error) error {
-		tiles, err := passEmpty(load, emit)
-		if err != nil {
-			return err
-		}
 		means := room.Means(ctx, t, "read")
 		means.Halos = load.Plan.SpansGaps()
-		err = s.Gather(load.Plan.Grid, tiles, means, func(tile *tiling.Tile) error {
+		withNeighbours := func(tile *tiling.Tile) error {
 			if err := s.Neighbours(*tile, load.Plan.Neighbours(), means.Work, emit); err != nil {
 				return err
 			}
 			return emit(tile)
-		})
+		}
+		tiles, err := passEmpty(load, withNeighbours)
+		if err != nil {
+			return err
+		}
+		err = s.Gather(load.Plan.Grid, tiles, means, withNeighbours)
 		// A change may also be the true cause of a failure to read.
 		return cmp.Or(s.from.Unchanged(ctx), err)
 	}
