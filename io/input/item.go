@@ -20,7 +20,7 @@ func (item Item) Open(ctx context.Context, o Options, cut *Cut) (*File, error) {
 	}
 	for _, m := range cut.masks {
 		if m.file != nil {
-			f.mask(m, m.file, func(int) maskSource { return maskSource{m.file.Scenes[0], wholeMask} })
+			f.mask(m, m.file, func(Scene) maskSource { return maskSource{m.file.Scenes[0], wholeMask} })
 		}
 	}
 	if err := f.keepArea(ctx, cut); err != nil {

@@ -133,7 +133,7 @@ func (f *File) maskByName(ctx context.Context, m *mask) error {
 		return err
 	}
 	if len(found) > 0 {
-		f.mask(m, own, func(n int) maskSource { return bestMask(found, f.Scenes[n].Suffix) })
+		f.mask(m, own, func(s Scene) maskSource { return bestMask(found, s.Suffix) })
 		return nil
 	}
 	beside, others, err := f.openBeside(ctx, m.name)
@@ -145,7 +145,7 @@ func (f *File) maskByName(ctx context.Context, m *mask) error {
 		return message.About("--mask "+m.name, err)
 	}
 	f.adopt(beside)
-	f.mask(m, beside, func(int) maskSource { return maskSource{beside.Scenes[0], wholeMask} })
+	f.mask(m, beside, func(Scene) maskSource { return maskSource{beside.Scenes[0], wholeMask} })
 	return nil
 }
 

@@ -14,12 +14,17 @@ import (
 	"tilerun/io/internal/geo"
 )
 
-// mask lays a mask, which is in another file, over each scene.
-func (f *File) mask(m *mask, in *File, source func(scene int) maskSource) {
+// mask lays a mask, which is in another file, over each scene and each frame.
+func (f *File) mask(m *mask, in *File, source func(Scene) maskSource) {
 	maps.Copy(f.watched, in.watched)
-	for n, s := range f.Scenes {
-		from := source(n)
-		f.Scenes[n].Open = func() (raster.Reader, error) {
+	m.cover(f.Scenes, source)
+	m.cover(f.Frames, source)
+}
+
+func (m *mask) cover(scenes []Scene, source func(Scene) maskSource) {
+	for n, s := range scenes {
+		from := source(s)
+		scenes[n].Open = func() (raster.Reader, error) {
 			r, err := s.Open()
 			if err != nil {
 				return nil, err
