@@ -128,7 +128,7 @@ func TestAStackIsOneSceneOfItsFiles(t *testing.T) {
 
 	for flags, cause := range map[string]string{
 		inUTM + " -srcwin 0 0 299 200":                            "299 x 200 pixels",
-		inUTM + " -a_srs EPSG:32634":                              "EPSG:32634 against EPSG:32633",
+		strings.Replace(inUTM, "32633", "32634", 1):               "EPSG:32634 against EPSG:32633",
 		"-a_srs EPSG:32633 -a_ullr 400005 5300000 407005 5296000": "geotransform",
 	} {
 		_, err := pipeline.Run(l.Context(), append(files, l.raster("odd.tif", flags, bands[0])), l.path("none"), o)

@@ -32,6 +32,19 @@ type Layer struct {
 
 type object = map[string]any
 
+// written has the type first, where GDAL looks for it, and the long geometry last.
+type written struct {
+	Type       string    `json:"type"`
+	Version    string    `json:"stac_version"`
+	Extensions []string  `json:"stac_extensions"`
+	ID         string    `json:"id"`
+	Properties object    `json:"properties"`
+	Assets     object    `json:"assets"`
+	Links      []link    `json:"links"`
+	Box        []float64 `json:"bbox,omitempty"`
+	Geometry   object    `json:"geometry"`
+}
+
 // marker is a property of every Item that tilerun writes.
 const marker = "tilerun:version"
 
@@ -65,13 +78,12 @@ func (s Set) Write() ([]byte, error) {
 			links = append(links, link{"derived_from", source})
 		}
 	}
-	item := object{"type": "Feature", "stac_version": "1.1.0", "id": s.ID, "geometry": nil,
-		"stac_extensions": []string{projection, rasterBands},
-		"properties":      properties, "assets": assets, "links": links}
+	item := written{Type: "Feature", Version: "1.1.0", Extensions: []string{projection, rasterBands}, ID: s.ID,
+		Properties: properties, Assets: assets, Links: links}
 	if f := geo.FootprintOf(s.Scene); f != nil {
-		item["bbox"], item["geometry"] = f.Box, object{"type": "MultiPolygon", "coordinates": f.Polygons}
+		item.Box, item.Geometry = f.Box[:], object{"type": "MultiPolygon", "coordinates": f.Polygons}
 		if len(f.Polygons) == 1 {
-			item["geometry"] = object{"type": "Polygon", "coordinates": f.Polygons[0]}
+			item.Geometry = object{"type": "Polygon", "coordinates": f.Polygons[0]}
 		}
 	}
 	text, err := json.MarshalIndent(item, "", "  ")
