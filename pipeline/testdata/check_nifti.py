@@ -38,7 +38,7 @@ def write(name, voxels, affine):
         steps = np.linalg.norm(columns[:3], axis=1)
         head = (f"ObjectType = Image\nNDims = 3\nTransformMatrix = {spaced((columns[:3] / steps[:, None]).ravel())}\n"
                 f"Offset = {spaced(columns[3])}\nElementSpacing = {spaced(steps)}\nDimSize = {spaced(voxels.shape)}\n"
-                "ElementType = MET_UCHAR\nElementDataFile = LOCAL\n")
+                + "Kinds = domain domain list\n" * (name == "m.mha") + "ElementType = MET_UCHAR\nElementDataFile = LOCAL\n")
     else:
         vectors, kinds = [f"({x},{y},{z})" for x, y, z in columns], ["domain"] * 3
         if voxels.ndim == 4:

@@ -124,6 +124,10 @@ func (o Object) identify(s set) {
 	layer := slices.Index([]string{"denoised", "cartoon", "texture", "noise", "smooth"}, o.Layer)
 	s.put(number, "IS", strconv.Itoa(1000*(1+layer)+max(0, old)%1000))
 	s.put(modality, "CS", cmp.Or(s.text(modality), "US"))
+	const laterality, imageLaterality, bodyPart, anatomy = 0x0020_0060, 0x0020_0062, 0x0018_0015, 0x0008_2218
+	if s.text(imageLaterality)+s.text(bodyPart) == "" && s[anatomy].VR == "" {
+		s.need(laterality) // since the part may be one of a pair
+	}
 	// The patient, the study, the maker and the image's number and orientation.
 	s.need(0x0010_0010, 0x0010_0020, 0x0010_0030, 0x0010_0040, 0x0008_0020, 0x0008_0030, 0x0008_0050, 0x0008_0090,
 		0x0020_0010, 0x0008_0070, 0x0020_0013, 0x0020_0020)

@@ -84,7 +84,9 @@ func metaAxes(t *text) []axis {
 		if n := len(sizes); len(matrix) == n*n {
 			a.direction = r3.Scale(cmp.Or(positive(a.step), 1), vector(matrix[i*n:][:n]))
 		}
-		if len(kinds) == len(sizes) && (kinds[i] == "list" || kinds[i] == "time") {
+		// PLUS calls the slices of a reconstructed volume a list too. They have a spacing, and no times.
+		isDepth := len(sizes) == 3 && len(t.times) == 0 && a.step > 0 && a.step != 1
+		if len(kinds) == len(sizes) && (kinds[i] == "list" && !isDepth || kinds[i] == "time") {
 			a = axis{size: size, kind: time}
 		}
 		all = append(all, a)
