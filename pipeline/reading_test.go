@@ -67,7 +67,7 @@ func TestFilesThatAreEasilyMisread(t *testing.T) {
 	l.script("make_cases.py")
 	for name, check := range map[string]func(lab){
 		"values": checkValues, "places": checkPlaces, "codes": checkCodes,
-		"frames": checkTiming, "pictures": checkPictures,
+		"frames": checkTiming, "pictures": checkPictures, "oddities": checkOddities, "labels": checkLabels,
 	} {
 		t.Run(name, func(t *testing.T) { check(lab{t, l.dir}) })
 	}
@@ -95,6 +95,66 @@ func checkValues(l lab) {
 		l.refuses(l.path("three.zarr"), cartoonOnly, "Zarr version 3", "zarr_format=2")
 	} else {
 		l.close("Zarr 3", l.run(l.path("three.zarr"), cartoonOnly).layer("cartoon", 0), counted(0, 47), 0)
+	}
+}
+
+func checkOddities(l lab) {
+	unsigned := l.run(l.path("unsigned.nc"), cartoonOnly).layer("cartoon", 0)
+	l.close("unsigned bytes", unsigned, times(counted(0, 46), 5, 0), 0)
+	dir, seen := l.sets(cartoonOnly, l.path("names.h5")), []float32{}
+	for _, stem := range stems(dir) {
+		seen = append(seen, l.set(dir, stem).layer("cartoon", 0).Pix[1])
+	}
+	l.equal("each of names.h5", seen, []float32{2001, 3001, 4001, 1, 1001, 5001})
+	for name, left := range map[string]float64{"east": -160.5, "greenwich": -3.5} {
+		for _, ending := range []string{".nc", ".zarr"} {
+			_, info := read(l.run(l.path(name+ending), cartoonOnly).path("cartoon"))
+			l.equal(name+ending, info.Georef.Transform, []float64{left, 1, 0, 0.5, 0, -1})
+		}
+	}
+	o := cartoonOnly
+	o.Format = "png"
+	for name, gain := range map[string]float64{"1023.pgm": 65535.0 / 1023, "51.pgm": 5} {
+		l.close(name, first(string(l.run(l.path(name), o))+"_cartoon.png"), times(counted(0, 47), gain, 0), 0.5)
+	}
+	for _, name := range []string{"pause.gif", "pause.png"} {
+		o, messages := logged(cartoonOnly)
+		l.equal(name, l.gdalinfo(l.set(l.sets(o, l.path(name)), "*1").path("cartoon")).item("FRAME_TIME_MS"), "400")
+		l.says(messages, "from 100 to 1000 ms apart")
+	}
+	l.equal("a gzipped pair", stems(l.sets(cartoonOnly, l.path("pair"))), []string{"a"})
+	for name, remedy := range map[string]string{
+		"tiny.minc": "mnc2nii", "small.minc": "mnc2nii", "pause.webp": "animated PNG", "bzip2.zip": "deflate",
+	} {
+		l.refuses(l.path(name), cartoonOnly, remedy)
+	}
+}
+
+func checkLabels(l lab) {
+	for folder, want := range map[string][2]int{"yes": {13, 13}, "no": {7, 0}} {
+		o, messages := logged(cartoonOnly)
+		sets := len(stems(l.sets(o, l.path(folder))))
+		l.equal(messages.String(), [2]int{sets, strings.Count(messages.String(), "pass whole")}, want)
+	}
+	mask := first(l.path("yes/b_mask.png"))
+	l.close("a mask's cartoon", l.run(l.path("yes/b_mask.png"), options{}).layer("cartoon", 0), mask, 0)
+}
+
+func TestAPatternThatMatchesNothingIsTold(t *testing.T) {
+	l := newLab(t)
+	l.raster("S/T_B02.tif", "", scene(20, 20))
+	l.raster("S/T_B03.tif", "", scene(20, 20))
+	l.zip("S.zip", "S/T_B02.tif", "S/T_B03.tif")
+	l.tool(python, "-c", "import h5py; f = h5py.File('a.h5', 'w'); f['u'] = f['v'] = [[1, 2], [3, 4]]")
+	for _, c := range [][3]string{
+		{"S", "B02", "B02 matches nothing, so every"}, {"S.zip", "*B02 typo", "--parts typo matches nothing;"},
+		{"a.h5", "u typo", "--parts typo matches nothing;"}, {"S", "*2.tif T_B03", ""}, {"a.h5", "u v", ""},
+	} {
+		o, messages := logged(cartoonOnly)
+		o.Parts = strings.Fields(c[1])
+		l.sets(o, l.path(c[0]))
+		l.says(messages, c[2])
+		l.equal("a notice for "+c[1], strings.Contains(messages.String(), "matches nothing"), c[2] != "")
 	}
 }
 

@@ -138,10 +138,12 @@ func (v *array) readAttributes() {
 		v.items["units"] = unit
 	}
 	var has C.int
-	if scale := C.GDALMDArrayGetScale(v.handle, &has); has != 0 {
+	scale := C.GDALMDArrayGetScale(v.handle, &has)
+	if has != 0 {
 		v.items["scale_factor"] = fmt.Sprint(scale)
 	}
-	if offset := C.GDALMDArrayGetOffset(v.handle, &has); has != 0 {
+	offset := C.GDALMDArrayGetOffset(v.handle, &has)
+	if has != 0 {
 		v.items["add_offset"] = fmt.Sprint(offset)
 	}
 }

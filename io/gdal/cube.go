@@ -63,7 +63,7 @@ func (d *Dataset) useArray(a *arrays, v *array, slice []int, o Options) error {
 			return strings.HasPrefix(key, "NETCDF_DIM_")
 		})
 	}
-	if a.driver == "Zarr" {
+	if a.driver == "Zarr" || d.driver == "HDF5" { // no raster driver has given the items
 		d.info.Metadata = d.info.Metadata.With(v.items).With(a.inherited("/"))
 	}
 	places, items, err := d.listBands(a.driver, v, slice)

@@ -66,7 +66,7 @@ func OpenWith(name string, o Options) (d *Dataset, err error) {
 		d.findBands(o)
 	})
 	d.plain = d.info
-	if err := cmp.Or(d.inspect(), d.markMissing(), d.readByAxes(o)); err != nil {
+	if err := cmp.Or(d.inspect(), d.markMissing(), d.readMaxval(), d.readByAxes(o)); err != nil {
 		_ = d.Close()
 		return nil, err
 	}
@@ -143,7 +143,7 @@ func (d *Dataset) Subdatasets() []string {
 	if len(d.bands) > 0 && !slices.Contains([]string{"GTiff", "NITF", "PDF", "HEIF"}, d.driver) {
 		return nil
 	}
-	return d.withUnlisted(d.listed())
+	return d.withUnlisted(d.withTwins(d.listed()))
 }
 
 func (d *Dataset) listed() (names []string) {

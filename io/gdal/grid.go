@@ -73,6 +73,10 @@ func (g *grid) placeByAxes(x, y axis, items attributes, mayFlip bool) {
 	if mayFlip && isMap && dy > 0 {
 		g.flipped, top, dy = true, top+dy*float64(y.size), -dy
 	}
+	// GDAL's netCDF driver does this too, since few programs show anything east of 180 degrees.
+	if x.values.isInDegrees() && min(left+dx/2, left+dx*(float64(x.size)-0.5)) > 180 {
+		left -= 360
+	}
 	found := []float64{left, dx, 0, top, 0, dy}
 	switch {
 	case !evenX || !evenY:
@@ -86,12 +90,11 @@ func (g *grid) placeByAxes(x, y axis, items attributes, mayFlip bool) {
 	}
 }
 
-// agree reports whether a stated transform is the one that was found, but for rounding and whole turns of the globe.
+// agree reports whether a stated transform is the one that was found, but for rounding.
 func agree(stated, found []float64, width, height int) bool {
 	near := func(difference, step float64) bool { return math.Abs(difference) < math.Abs(step)/100 }
 	return stated != nil && stated[2] == 0 && stated[4] == 0 &&
-		(near(stated[0]-found[0], found[1]) || near(stated[0]+360-found[0], found[1]) && found[0] < 360) &&
-		near((stated[1]-found[1])*float64(width), found[1]) &&
+		near(stated[0]-found[0], found[1]) && near((stated[1]-found[1])*float64(width), found[1]) &&
 		near(stated[3]-found[3], found[5]) && near((stated[5]-found[5])*float64(height), found[5])
 }
 
@@ -114,6 +117,10 @@ func (g *grid) placeByAttributes(items attributes, mayFlip bool) {
 // inDegrees matches a coordinate's name and unit.
 var inDegrees = regexp.MustCompile(`(?i)^lon(gitude)?;$|;degree`)
 
+func (v *array) isInDegrees() bool {
+	return inDegrees.MatchString(path.Base(v.path) + ";" + v.items["units"])
+}
+
 // spacing returns the outer edge of a coordinate's first cell and the step, in units of so many of its own.
 func (v *array) spacing(unit float64) (edge, step float64, even bool) {
 	centres := v.values()
@@ -121,7 +128,7 @@ func (v *array) spacing(unit float64) (edge, step float64, even bool) {
 		return 0, 0, false
 	}
 	last := len(centres) - 1
-	if inDegrees.MatchString(path.Base(v.path) + ";" + v.items["units"]) {
+	if v.isInDegrees() {
 		for i := range last {
 			centres[i+1] -= 360 * math.Round((centres[i+1]-centres[i])/360) // past the date line
 		}

@@ -30,11 +30,14 @@ type meaning struct {
 func (a *arrays) meaning(v *array, driver band, o Options) meaning {
 	m := meaning{band: newBand(v.kind, o)}
 	// Before 3.7 GDAL has no signed bytes, and widens them.
-	if v.kind == C.GDT_Int16 && (driver.kind == C.GDT_Byte || a.isZarrOfBytes(v)) {
+	if v.kind == C.GDT_Int16 && (driver.kind == C.GDT_Byte && !a.hasTwin(v) || a.isZarrOfBytes(v)) {
 		m.kind = C.GDT_Byte // the low byte comes first
 	}
 	m.info = typed(m.kind)
 	m.info.Signed = typed(v.kind).Signed
+	if a.driver == "netCDF" && m.info.Bits == 8 && m.info.Signed && v.items["_Unsigned"] == "" && v.hasUnsignedRange() {
+		v.items["_Unsigned"] = "true"
+	}
 	unsigned := strings.ToLower(v.items["_Unsigned"])
 	if m.info.Bits > 0 && (unsigned == "true" || unsigned == "false") {
 		m.info.Signed = unsigned == "false"
@@ -56,6 +59,17 @@ func (a *arrays) meaning(v *array, driver band, o Options) meaning {
 		m.findRange(v)
 	}
 	return m
+}
+
+// hasUnsignedRange finds the older way to mark bytes as unsigned, which the NetCDF User's Guide gives.
+func (v *array) hasUnsignedRange() bool {
+	valid := v.numbers("valid_range")
+	if len(valid) != 2 {
+		valid = []float64{v.number("valid_min", 0), v.number("valid_max", 0)}
+	}
+	mayBePhysical := (v.real["valid_range"] || v.real["valid_max"]) &&
+		(v.number("scale_factor", 1) != 1 || v.number("add_offset", 0) != 0)
+	return valid[0] >= 0 && valid[1] > math.MaxInt8 && valid[1] <= math.MaxUint8 && !mayBePhysical
 }
 
 func cBool(b bool) C.int {

@@ -8,6 +8,7 @@ import "C"
 import (
 	"encoding/base64"
 	"fmt"
+	"io"
 	"math"
 	"regexp"
 	"slices"
@@ -49,6 +50,34 @@ func (d *Dataset) unshown() []string {
 		return []string{"its gamma"}
 	}
 	return nil
+}
+
+// pnmHeader ends with the value of white, which follows the width and the height.
+var pnmHeader = regexp.MustCompile(`^P[56](?:(?:\s|#[^\r\n]*)+(\d+)){3}\s`)
+
+// readMaxval finds how a PGM or PPM is shown, which GDAL does not tell.
+func (d *Dataset) readMaxval() error {
+	if d.driver != "PNM" {
+		return nil
+	}
+	f, err := OpenFile(d.name)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = f.Close() }()
+	head, err := io.ReadAll(io.NewSectionReader(f, 0, min(f.Size(), 4096)))
+	m := pnmHeader.FindSubmatch(head)
+	if m == nil {
+		return err
+	}
+	white, _ := strconv.ParseFloat(string(m[1]), 64)
+	d.info.Bands = slices.Clone(d.info.Bands) // Plain's stay as they are
+	for i, b := range d.info.Bands {
+		if white != b.FullRange().White {
+			d.info.Bands[i].Display = &raster.Display{White: white}
+		}
+	}
+	return err
 }
 
 var enviScene = strings.Fields("acquisition_time sensor_type reflectance_scale_factor " +

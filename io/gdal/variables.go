@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"path"
 	"regexp"
 	"slices"
@@ -20,6 +21,8 @@ var (
 	// The file and variable in the name of a subdataset, and the indices of a Zarr slice.
 	variableName = regexp.MustCompile(`(?i)^(ZARR|NETCDF|HDF5):(?:"([^"]+)"|([^"]+?))` +
 		`(?::"?/*([^:"]+)"?((?::\d+)*))?$`)
+	// Where the file is quoted and there are no slices, the variable may have colons.
+	quotedName = regexp.MustCompile(`(?i)^(NETCDF|HDF5):"([^"]+)"():"?/*([^"]+)"?()$`)
 	// The name in the description of a subdataset, between its size and its type.
 	described = regexp.MustCompile(`^\[[\dx]+\] (.+) \(.*\)$`)
 	// What coordinates and bounds are called where no attribute points to them.
@@ -38,7 +41,10 @@ type variable struct {
 }
 
 func parseVariable(name string) (v variable, ok bool) {
-	m := variableName.FindStringSubmatch(name)
+	m := quotedName.FindStringSubmatch(name)
+	if m == nil {
+		m = variableName.FindStringSubmatch(name)
+	}
 	if m == nil {
 		return v, false
 	}
@@ -85,14 +91,14 @@ func (d *Dataset) shows(v *array) bool {
 		int64(C.GDALMDArrayGetTotalElementsCount(v.handle)) == d.info.Samples()
 }
 
-// openCube opens an array of more dimensions than its raster driver takes. It runs within a guard.
+// openCube opens an array whose name or dimensions its raster driver cannot take. It runs within a guard.
 func (d *Dataset) openCube() {
 	name, _ := parseVariable(d.name)
 	if name.path == "" || name.indices != nil {
 		return
 	}
 	withArrays(name.file, name.driver, func(a *arrays) {
-		if v := a.find(name, d); v != nil && len(v.dimensions) > 2 {
+		if v := a.find(name, d); v != nil && (len(v.dimensions) > 2 || len(v.dimensions) == 2 && a.driver == "HDF5") {
 			p := a.plane(v)
 			C.GDALClose(d.handle)
 			d.handle, d.driver = C.GDALMDArrayAsClassicDataset(v.handle, C.size_t(p.x), C.size_t(p.y)), name.driver
@@ -119,6 +125,47 @@ func (d *Dataset) withUnlisted(names []string) []string {
 		})
 	})
 	return names
+}
+
+// folded is an HDF5 path as the raster driver compares it.
+func folded(path string) string { return strings.ToLower(strings.ReplaceAll(path, " ", "_")) }
+
+// twins returns the paths that the HDF5 raster driver cannot tell apart, by what it takes them for.
+func (a *arrays) twins() map[string][]string {
+	alike := map[string][]string{}
+	for _, path := range a.list("/", deepest) {
+		alike[folded(path)] = append(alike[folded(path)], path)
+	}
+	maps.DeleteFunc(alike, func(_ string, paths []string) bool { return len(paths) == 1 })
+	return alike
+}
+
+// hasTwin reports whether the raster driver may show another array in v's place.
+func (a *arrays) hasTwin(v *array) bool {
+	return a.driver == "HDF5" && a.twins()[folded(v.path)] != nil
+}
+
+// withTwins gives each of an HDF5 file's twins its true name.
+func (d *Dataset) withTwins(names []string) (spelled []string) {
+	if d.driver != "HDF5" || d.options.AsReleased {
+		return names
+	}
+	var twins map[string][]string
+	file, _ := d.variable()
+	quietly(func() { withArrays(file.file, file.driver, func(a *arrays) { twins = a.twins() }) })
+	for _, name := range names {
+		v, _ := parseVariable(name)
+		paths, isTwin := twins[folded(v.path)]
+		if !isTwin {
+			spelled = append(spelled, name)
+			continue
+		}
+		for _, path := range paths {
+			spelled = append(spelled, fmt.Sprintf(`HDF5:"%s":/%s`, v.file, path))
+		}
+		twins[folded(v.path)] = nil
+	}
+	return spelled
 }
 
 // ErrZarr3 is the error for a store that is newer than the GDAL in use.
@@ -157,7 +204,8 @@ func Auxiliary(subdatasets []string) map[string]bool {
 			helpers, sliced := a.classify(variables)
 			for name, v := range variables {
 				// Either the slices of an array get sets, or the whole of it does.
-				auxiliary[name] = auxiliary[name] || helpers[v.path] || sliced[v.path] != (v.indices != nil)
+				twice := a.get(v.path) != nil && sliced[v.path] != (v.indices != nil)
+				auxiliary[name] = auxiliary[name] || helpers[v.path] || twice
 			}
 		})
 	})

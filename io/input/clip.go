@@ -7,6 +7,7 @@ import (
 
 	"tilerun/internal/raster"
 	"tilerun/io/internal/clip"
+	"tilerun/io/internal/labels"
 	"tilerun/io/store"
 )
 
@@ -18,7 +19,7 @@ func (u undecoded) Unwrap() error { return u.error }
 // addFrames makes a scene of each frame. The clip is decoded when the first of them is opened.
 func (f *File) addFrames(ctx context.Context, place store.Place, c *clip.Clip) {
 	var frames *clip.Frames
-	c.Whole = f.options.WholeClips
+	c.Whole, c.MayBeLabels = f.options.WholeClips, labels.NamesFile(place.Path())
 	if f.options.AsReleased {
 		c.MayBeLabels, c.Slices = false, 1
 	}

@@ -22,7 +22,7 @@ type dataset struct {
 
 	files, subdatasets []string
 	warnings           []string // beyond GDAL's own
-	// coded says that its colours stand for codes, and so must not be filtered.
+	// coded says that its values or colours stand for codes, and so must not be filtered.
 	coded bool
 }
 

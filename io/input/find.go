@@ -73,6 +73,9 @@ func Find(ctx context.Context, s *store.Store, names []string, o Options) (Found
 		return repeat
 	})
 	f.noteDoubled()
+	if len(places) > 0 {
+		f.noteUnmatched(ctx, places[0])
+	}
 	return f, tellApart(ctx, f.Items, o)
 }
 

@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"slices"
+	"strings"
 
 	"tilerun/internal/message"
 	"tilerun/io/internal/volume"
@@ -15,7 +16,7 @@ import (
 
 // formats is the table. A file is of the first format that recognises it, and GDAL gets all that are left.
 var formats = []*format{dicomFormat, videoFormat, niftiFormat, metaImageFormat, nrrdFormat,
-	imageJFormat, gdalFormat}
+	imageJFormat, mincFormat, animatedWebPFormat, gdalFormat}
 
 // format is one way to read a file.
 type format struct {
@@ -55,6 +56,9 @@ func recognise(ctx context.Context, place store.Place) (found *format, err error
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		return nil, errors.New("no such file; check the path")
+	case err != nil && strings.Contains(err.Error(), "unsupported compression method"):
+		return nil, errors.New("its zip is compressed in a way that GDAL does not read, such as bzip2 or LZMA; " +
+			"unpack it, or zip it again with deflate")
 	case err != nil && place.IsRemote():
 		return nil, fmt.Errorf("cannot read it: %w; check the address, the credentials and the network", err)
 	case err != nil:

@@ -98,7 +98,8 @@ func (m *mask) parseValues(list string) error {
 			m.values = append(m.values, float32(v))
 		}
 	}
-	if m.listed = strings.Join(fields, ","); m.listed == "" {
+	m.listed = strings.Join(fields, ",")
+	if m.listed == "" {
 		return errors.New("give values after the equals sign, such as 3,8,9")
 	}
 	slices.Sort(m.values)

@@ -59,18 +59,26 @@ func (g Globs) namesFile(place store.Place) bool {
 	return len(words) > 0 && words.match(place.Path(), withoutExtension(place.Path()))
 }
 
-// choose keeps the scenes of a file that match, by their label or one of its fields.
+// takesScene reports whether the globs choose one of a file's scenes, by its label or a field of its name.
+func (g Globs) takesScene(file store.Place, s Scene) bool {
+	if s.Suffix == "" {
+		return false
+	}
+	label := s.Suffix[1:]
+	_, picker := cutSubdataset(s.dataset.Name(), file.Path())
+	fields := strings.Split(strings.ReplaceAll(picker, `"`, ""), ":")
+	return g.match(append(fields, label, s.array, strings.TrimLeft(label, "0"))...)
+}
+
+// choose keeps the scenes of a file that match.
 func (g Globs) choose(place store.Place, scenes []Scene) ([]Scene, error) {
 	if g.takesWhole(place) || scenes[0].Suffix == "" {
 		return scenes, nil
 	}
 	var labels []string
 	chosen := slices.DeleteFunc(slices.Clone(scenes), func(s Scene) bool {
-		label := s.Suffix[1:]
-		labels = append(labels, cmp.Or(s.array, label))
-		_, picker := cutSubdataset(s.dataset.Name(), place.Path())
-		fields := strings.Split(strings.ReplaceAll(picker, `"`, ""), ":")
-		return !g.match(append(fields, label, s.array, strings.TrimLeft(label, "0"))...)
+		labels = append(labels, cmp.Or(s.array, s.Suffix[1:]))
+		return !g.takesScene(place, s)
 	})
 	switch {
 	case len(chosen) > 0:

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"context"
 	"image"
 	"io"
@@ -9,6 +10,7 @@ import (
 
 	"tilerun/internal/raster"
 	"tilerun/io/gdal"
+	"tilerun/io/internal/labels"
 	"tilerun/io/internal/product"
 	"tilerun/io/internal/tiff"
 	"tilerun/io/store"
@@ -70,7 +72,7 @@ func (g *gdalScene) show(d *dataset, o Options) (_ raster.Reader, err error) {
 	g.once.Do(func() { g.err = g.study(d, o) })
 	d.warnings, d.coded, err = g.warnings, g.coded, g.err
 	// A picture of codes shows their colours, and so does a request for the second or third band.
-	if err == nil && g.coded && !o.Pictures && !o.ManyBands {
+	if err == nil && g.coded && d.HasPalette() && !o.Pictures && !o.ManyBands {
 		d.options.KeepCodes = true
 		err = d.place.Retry(d.ctx, d.reopen)
 	}
@@ -100,6 +102,9 @@ func (g *gdalScene) study(d *dataset, o Options) error {
 			return err
 		}
 	}
+	if o.Classes == nil && !g.coded && g.isNamedAsLabels(info) {
+		g.coded, _ = labels.Held(info.Bounds().Size(), len(info.Bands), d.Read) // reading will fail likewise
+	}
 	// Georeferencing speaks of the pixels as they are stored.
 	switch ref := info.Georef; {
 	case ref.Transform != nil || ref.GCPs != nil || ref.RPC != nil:
@@ -114,6 +119,13 @@ func (g *gdalScene) study(d *dataset, o Options) error {
 		}))
 	}
 	return nil
+}
+
+// isNamedAsLabels goes by an array's name, or by the file's if that holds one band, or pages of one.
+func (g *gdalScene) isNamedAsLabels(info raster.Info) bool {
+	items := info.Bands[0].Metadata
+	return labels.NamesVariable(cmp.Or(items["NETCDF_VARNAME"], items["VARIABLE"])) ||
+		len(info.Bands) == 1 && (g.file == g.place || g.page != nil) && labels.NamesFile(g.file.Path())
 }
 
 // doubts words what the layers of a dataset may lose.
@@ -133,8 +145,9 @@ func (d *dataset) doubts() (warnings []string) {
 			"and hide the geotransform's CRS from GDAL until you delete them")
 	}
 	if measured {
-		warnings = append(warnings, "the band that is tagged as alpha looks like a measurement, "+
-			"but serves only as a mask; if it is near infrared or the like, add --alpha data")
+		warnings = append(warnings, "the band that is tagged as alpha is mostly neither clear nor opaque, "+
+			"but serves only as a mask, so the layers are opaque wherever it is not 0; "+
+			"if it is a measurement such as near infrared, add --alpha data")
 	}
 	return warnings
 }

@@ -1,10 +1,12 @@
 """Writes files that are easily misread. Each holds 8 x 6 pixels that count up from 0, unless it says otherwise."""
 
 import json
+import zipfile
 from pathlib import Path
 from typing import Any
 
 import h5py
+import netCDF4
 import nibabel
 import numpy as np
 import tifffile
@@ -42,6 +44,53 @@ def arrays() -> None:
     ]:
         with h5py.File(name + ".h5", "w") as file:
             file.create_dataset("Data Fields/v", data=values).attrs.update(items)
+
+
+def oddities() -> None:
+    with netCDF4.Dataset("unsigned.nc", "w", format="NETCDF3_CLASSIC") as file:
+        v = file.createVariable("v", "i1", (file.createDimension("y", 6), file.createDimension("x", 8)), fill_value=-21)
+        v[:] = (5 * COUNT).astype("i1")
+        v.valid_range = np.array([0, 255], "i2")
+    with h5py.File("names.h5", "w") as file:
+        for n, name in enumerate(["a b", "a_b", "12:30", "2020-01-01T12:30:00/v", "W", "w"]):
+            file[name] = (COUNT + 1000 * n).astype("i2" if n else "u1")
+    for name, east in ("east", 200 + np.arange(8.0)), ("greenwich", (357 + np.arange(8.0)) % 360):
+        globe = xarray.Dataset({"v": (("lat", "lon"), COUNT)}, {"lat": -np.arange(6.0), "lon": east})
+        globe.to_netcdf(name + ".nc")
+        globe.to_zarr(name + ".zarr")
+    for white, kind in (1023, ">u2"), (51, "u1"):
+        Path(f"{white}.pgm").write_bytes(f"P5\n# 1 2\n8 6\n{white}\n".encode() + COUNT.astype(kind).tobytes())
+    frames = [Image.fromarray((COUNT + n).astype("u1")) for n in range(3)]
+    for name in "pause.gif", "pause.png", "pause.webp":
+        frames[0].save(name, save_all=True, append_images=frames[1:], duration=[100, 100, 1000], lossless=True)
+    with zipfile.ZipFile("bzip2.zip", "w", zipfile.ZIP_BZIP2) as archive:
+        archive.write("51.pgm")
+    for name in "tiny", "small":  # MINC 1 and 2
+        Path(name + ".minc").write_bytes((Path(nibabel.__file__).parent / f"tests/data/{name}.mnc").read_bytes())
+    Path("pair").mkdir()
+    nibabel.Nifti1Pair(COUNT.astype("i2"), np.eye(4)).to_filename("pair/a.img.gz")
+
+
+def labels() -> None:
+    """Writes labels in yes/, and in no/ what has only their names or only their pixels."""
+    rng = np.random.default_rng(2)
+    y, x = np.mgrid[:48, :64]
+    few, many = (x // 13 + y // 11) % 4, np.kron(rng.integers(0, 200, (12, 16)), np.ones((4, 4)))
+    scan = (x + y + rng.integers(0, 9, x.shape)) * (few == 1)
+    for name, values in {
+        "yes/brainmask.nii": few, "yes/lesionMask.nii": x == y, "yes/wmparc.nii": many, "yes/a_dseg.nii": few,
+        "yes/labelsTr/a.nii": few, "yes/ground_truth.png": few, "yes/landcover.tif": many, "yes/b_mask.png": few,
+        "no/masks/a.nii": scan, "no/roi.png": rng.poisson(1, x.shape), "no/b_mask.tif": np.kron(x + y, np.ones((4, 4))),
+        "no/ndvi_masked.tif": few, "no/drawing.png": few,
+    }.items():
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        if name.endswith(".nii"):
+            nibabel.Nifti1Image(values.astype("u1"), np.eye(4)).to_filename(name)
+        else:
+            Image.fromarray(values.astype("u1")).save(name)
+    tifffile.imwrite("yes/stack_labels.tif", np.stack([few, few]).astype("u2"))
+    xarray.Dataset({name: (("y", "x"), few * 1.0) for name in ("labels", "lsm", "basin")}).to_netcdf("yes/c.nc")
+    xarray.Dataset({"lsm": (("y", "x"), few / 3), "height": (("y", "x"), few)}).to_netcdf("no/c_mask.nc")
 
 
 def paletted(name: str, indices: Any, colours: Any) -> None:
@@ -118,6 +167,8 @@ def studies() -> None:
 
 
 arrays()
+oddities()
+labels()
 pictures()
 volumes()
 studies()

@@ -7,12 +7,14 @@ import (
 	"bufio"
 	"context"
 	"fmt"
+	"image"
 	"io"
 	"math"
 	"slices"
 
 	"tilerun/internal/raster"
 	"tilerun/internal/scratch"
+	"tilerun/io/internal/labels"
 )
 
 // Clip is a file of one or more frames that has not been decoded.
@@ -132,7 +134,10 @@ func (c *Clip) Load(ctx context.Context, scratchDir string, nodata raster.Nodata
 		err = f.separate(ctx, scratchDir, c.Frames)
 	}
 	if err == nil && c.MayBeLabels && len(layout.Info.Bands) == 1 {
-		err = f.markLabels(c.Frames)
+		read := func(n int, r image.Rectangle, dst []float32) error { return f.Frame(n).Read(0, r, dst) }
+		var held bool
+		held, err = labels.Held(layout.Info.Bounds().Size(), c.Frames, read)
+		layout.Info.Bands[0].Classes = layout.Info.Bands[0].Classes || held
 	}
 	if err != nil {
 		f.Close()

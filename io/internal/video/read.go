@@ -32,7 +32,7 @@ type stream struct {
 }
 
 // listed is what Inspect asks of ffprobe.
-const listed = "packet=pts,pos,size,flags:library_version=name,major:stream_side_data=rotation:" +
+const listed = "packet=pts,duration,pos,size,flags:library_version=name,major:stream_side_data=rotation:" +
 	"stream=codec_name,has_b_frames," +
 	"field_order,width,height,pix_fmt,avg_frame_rate,r_frame_rate,time_base,sample_aspect_ratio"
 
@@ -59,7 +59,7 @@ func Inspect(ctx context.Context, path string) (*clip.Clip, error) {
 	if demuxer == "yuv4mpegpipe" && s.hasLeftovers(size) {
 		return nil, errCut
 	}
-	gaps := clip.Gaps(s.times)
+	gaps := clip.Gaps(s.changes())
 	for i := range gaps {
 		gaps[i] *= 1000 * s.number("time_base")
 	}
@@ -68,6 +68,14 @@ func Inspect(ctx context.Context, path string) (*clip.Clip, error) {
 	}
 	return &clip.Clip{Frames: frames, Memory: Memory(info.Width, info.Height), Warnings: clip.Uneven(gaps),
 		Decode: s.decode}, nil
+}
+
+// changes returns the times at which the picture changes. An animation's last frame has a duration of its own.
+func (s *stream) changes() []float64 {
+	if codec := s.fields["codec_name"]; codec != "gif" && codec != "apng" || s.number("duration") <= 0 {
+		return s.times
+	}
+	return append(slices.Clip(s.times), slices.Max(s.times)+s.number("duration"))
 }
 
 // hasLeftovers reports whether more than a frame's marker follows the last packet.
@@ -198,8 +206,9 @@ func (s *stream) layout() clip.Layout {
 	}
 	l.SetFrameTime(1000 / cmp.Or(s.number("avg_frame_rate"), s.number("r_frame_rate")))
 	// The stated rate is exact, unless the frames are unevenly spaced.
-	if last := len(s.times) - 1; last > 0 {
-		mean := 1000 * s.number("time_base") * (s.times[last] - s.times[0]) / float64(last)
+	times := s.changes()
+	if last := len(times) - 1; last > 0 {
+		mean := 1000 * s.number("time_base") * (times[last] - times[0]) / float64(last)
 		if !(math.Abs(mean/l.Info.FrameTime-1) < 0.02) {
 			l.SetFrameTime(mean)
 		}

@@ -80,8 +80,7 @@ func (f Format) Inspect(ctx context.Context, place store.Place) (c *clip.Clip, a
 	}
 	all = slices.Compact(append([]store.Place{place}, files...))
 	return &clip.Clip{Frames: h.frames, Slices: h.slices, Depth: h.depth,
-		MayBeLabels: labelName.MatchString(place.Name()), Memory: buffers,
-		Warnings: h.warnings, Decode: decode}, all, nil
+		Memory: buffers, Warnings: h.warnings, Decode: decode}, all, nil
 }
 
 // fault is something wrong with a file's contents.
