@@ -136,6 +136,7 @@ func checkLabels(l lab) {
 		sets := len(stems(l.sets(o, l.path(folder))))
 		l.equal(messages.String(), [2]int{sets, strings.Count(messages.String(), "pass whole")}, want)
 	}
+	l.says(l.run(l.path("no/drawing.png"), options{}).record().Warnings, "add --classes 1")
 	mask := first(l.path("yes/b_mask.png"))
 	l.close("a mask's cartoon", l.run(l.path("yes/b_mask.png"), options{}).layer("cartoon", 0), mask, 0)
 }

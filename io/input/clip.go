@@ -5,9 +5,9 @@ import (
 	"context"
 	"sync"
 
+	"tilerun/internal/labels"
 	"tilerun/internal/raster"
 	"tilerun/io/internal/clip"
-	"tilerun/io/internal/labels"
 	"tilerun/io/store"
 )
 

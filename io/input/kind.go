@@ -34,8 +34,8 @@ var (
 	rasters = regexp.MustCompile(`(?i)\.(tiff?|jp2|j2k|jpe?g|png|bmp|gif|webp|p[gpn]m|vrt|img|nc4?|h5|hdf5?|he5|` +
 		`ntf|nitf|gri?b2?|hgt|dt[012]|dcm|dicom|zarr|` + clipEndings + `)$`)
 	// Companions of a raster, some of which GDAL would also open.
-	sidecars = regexp.MustCompile(`(?i)(\.(xml|xsd|xsl|gml|aux|ovr|rrd|msk|hdr|hdr\.gz|sta|stx|prj|wld|tfw|tifw|tiffw|` +
-		`j[g2]w|jpgw|p[gn]w|pngw|rpb|imd|til|safe|` +
+	sidecars = regexp.MustCompile(`(?i)(\.(xml|xsd|xsl|gml|aux|ovr|rrd|msk|hdr|hdr\.gz|sta|stx|prj|wld|` +
+		`tfw|tifw|tiffw|j[g2]w|jpgw|p[gn]w|pngw|rpb|imd|til|safe|` +
 		`txt|md|csv|log|json|geojson|ya?ml|html?|kml|pdf|shp|shx|dbf|md5|sha256|shard)|(^|/)(DICOMDIR|Thumbs\.db))$`)
 	layers = regexp.MustCompile(`_(cartoon|texture|noise|smooth|denoised)\.\w+$`)
 	// These may be folders or archives that GDAL opens as one dataset.

@@ -8,9 +8,9 @@ import (
 	"slices"
 	"sync"
 
+	"tilerun/internal/labels"
 	"tilerun/internal/raster"
 	"tilerun/io/gdal"
-	"tilerun/io/internal/labels"
 	"tilerun/io/internal/product"
 	"tilerun/io/internal/tiff"
 	"tilerun/io/store"

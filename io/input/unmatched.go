@@ -10,7 +10,8 @@ import (
 )
 
 // These have no parts but numbered pages or frames.
-var unnamedParts = regexp.MustCompile(`(?i)\.(tiff?|jp2|j2k|jpe?g|png|bmp|gif|webp|p[gpn]m|img|dcm|` + clipEndings + `)$`)
+var unnamedParts = regexp.MustCompile(`(?i)\.(tiff?|jp2|j2k|jpe?g|png|bmp|gif|webp|p[gpn]m|img|dcm|` +
+	clipEndings + `)$`)
 
 // noteUnmatched tells of the patterns in --parts that choose nothing. That is no error, since a file without parts is
 // taken whatever they say.
@@ -18,14 +19,16 @@ func (f *Found) noteUnmatched(ctx context.Context, about store.Place) {
 	left := slices.Clone(f.options.Parts)
 	for _, item := range f.Items {
 		left = slices.DeleteFunc(left, func(glob string) bool {
-			return Globs{glob}.takesWhole(item.Place) || Globs{glob}.namesFile(item.Place)
+			one := Globs{glob}
+			return one.takesWhole(item.Place) || one.namesFile(item.Place) ||
+				item.asset != nil && item.asset.isChosen(one)
 		})
 	}
 	const mostOpened = 100
 	opened := 0
 	for _, item := range f.Items {
-		if len(left) == 0 || unnamedParts.MatchString(item.Place.Name()) &&
-			!slices.ContainsFunc(left, frameNumber.MatchString) {
+		if len(left) == 0 || item.asset != nil ||
+			unnamedParts.MatchString(item.Place.Name()) && !slices.ContainsFunc(left, frameNumber.MatchString) {
 			continue
 		}
 		opened++
@@ -48,5 +51,6 @@ func (f *Found) noteUnmatched(ctx context.Context, about store.Place) {
 	if len(left) == len(f.options.Parts) {
 		text += ", so every raster is taken"
 	}
-	f.Notices = append(f.Notices, Notice{about, text + "; a pattern must match a whole name, so add * or see --dry-run"})
+	text += "; a pattern must match a whole name, so add * or see --dry-run"
+	f.Notices = append(f.Notices, Notice{about, text})
 }

@@ -12,9 +12,9 @@ import (
 	"math"
 	"slices"
 
+	"tilerun/internal/labels"
 	"tilerun/internal/raster"
 	"tilerun/internal/scratch"
-	"tilerun/io/internal/labels"
 )
 
 // Clip is a file of one or more frames that has not been decoded.

@@ -1,11 +1,14 @@
 package calibrate
 
 import (
+	"cmp"
 	"fmt"
 	"image"
 	"slices"
 
+	"tilerun/internal/labels"
 	"tilerun/internal/measure"
+	"tilerun/internal/method"
 	"tilerun/internal/raster"
 	"tilerun/pipeline/internal/fill"
 	"tilerun/pipeline/internal/request"
@@ -18,7 +21,7 @@ type screen struct {
 	number int // of the scene in its input
 	scene  raster.Info
 	finder *fill.Finder
-	coarse []string // by band
+	doubts []string // by band
 }
 
 func (o *Planner) newScreen(n int, scene raster.Info) *screen {
@@ -37,15 +40,36 @@ func (s *screen) pass(band int, windows []measure.Image) []measure.Image {
 	if s.Request.Preset != request.Ultrasound {
 		windows = s.finder.Blank(band, windows)
 	}
-	s.coarse[band] = precisionWarning(s.scene.Bands[band], windows)
+	s.doubts[band] = cmp.Or(precisionWarning(s.scene.Bands[band], windows), s.labelsWarning(windows))
 	return windows
+}
+
+// labelsWarning is for a scene of one band that has the pixels of labels, but nothing else to say that it is.
+func (s *screen) labelsWarning(windows []measure.Image) string {
+	r, b := s.Request, s.scene.Bands[0]
+	filters := r.Denoise != method.None.Name || r.Decompose != method.None.Name
+	if len(s.scene.Bands) > 1 || b.Classes || r.Classes != nil || !filters {
+		return ""
+	}
+	var sample []float32
+	var stats measure.Stats
+	for _, w := range windows {
+		sample = append(sample, w.Pix[:min(len(w.Pix), 1<<18/len(windows))]...)
+	}
+	stats.Add(sample)
+	// A drawing is bright enough to be seen.
+	mayBeDrawn := s.scene.Georef.Transform == nil && !s.IsClip && stats.Max >= 64
+	if mayBeDrawn || !(stats.Min < stats.Max) || !labels.Are(sample) {
+		return ""
+	}
+	return "it holds whole numbers in flat patches, which are filtered; if they are labels, add --classes 1"
 }
 
 // warnings are those of the file, the scene and the sample, once every band has passed.
 func (s *screen) warnings() ([]string, error) {
 	all := slices.Concat(s.Warnings, s.scene.Warnings)
-	if band := slices.IndexFunc(s.coarse, func(w string) bool { return w != "" }); band >= 0 {
-		all = append(all, fmt.Sprintf("band %d: %s", band+1, s.coarse[band]))
+	if band := slices.IndexFunc(s.doubts, func(w string) bool { return w != "" }); band >= 0 {
+		all = append(all, fmt.Sprintf("band %d: %s", band+1, s.doubts[band]))
 	}
 	if s.IsClip || s.Request.Nodata == "none" {
 		return all, nil

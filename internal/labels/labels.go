@@ -7,6 +7,9 @@ import (
 	"math"
 	"path"
 	"regexp"
+	"slices"
+
+	"tilerun/internal/kernel"
 )
 
 var (
@@ -40,20 +43,23 @@ func Held(size image.Point, planes int, read func(plane int, r image.Rectangle, 
 			if err := read(plane, image.Rect(left, y, left+len(row), y+1), row); err != nil {
 				return false, err
 			}
-			for _, v := range row {
-				if _, fraction := math.Modf(float64(v)); fraction == 0 {
-					sample = append(sample, v)
-				} else if !math.IsNaN(fraction) {
-					return false, nil
-				}
+			if slices.ContainsFunc(row, isFraction) {
+				return false, nil
 			}
+			sample = append(sample, row...)
 		}
 	}
-	return areCodes(sample), nil
+	return Are(sample), nil
 }
 
-// areCodes judges whole numbers in the order of their rows.
-func areCodes(sample []float32) bool {
+func isFraction(v float32) bool { return math.Abs(float64(v)-math.Trunc(float64(v))) > 0 }
+
+// Are reports whether some pixels, in the order of their rows, look like labels. It overwrites them.
+func Are(sample []float32) bool {
+	if slices.ContainsFunc(sample, isFraction) {
+		return false
+	}
+	sample = slices.DeleteFunc(sample, kernel.IsNaN)
 	counts := map[float32]int{}
 	var background float32
 	for _, v := range sample {
@@ -66,12 +72,7 @@ func areCodes(sample []float32) bool {
 		return len(counts) > 0
 	}
 	// The background says nothing of the rest.
-	var rest []float32
-	for _, v := range sample {
-		if v != background {
-			rest = append(rest, v)
-		}
-	}
+	rest := slices.DeleteFunc(sample, func(v float32) bool { return v == background })
 	changed, step := differences(rest, 1)
 	if len(counts) <= 32 {
 		return changed < 0.5
