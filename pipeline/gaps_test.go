@@ -2,6 +2,7 @@ package pipeline_test
 
 import (
 	"fmt"
+	"image"
 	"math"
 	"testing"
 
@@ -83,4 +84,50 @@ func TestBlockMatchingKeepsTheSceneOfAThinStrip(t *testing.T) {
 		l.close(fmt.Sprint(height, " rows"), r.denoised(0), truth, 15)
 		testkit.Near(t, "the noise left", left(r.denoised(0), noisy, truth), 0, 0.7)
 	}
+}
+
+func TestDeadRowsAreNotTakenForEnlargement(t *testing.T) {
+	l, truth := newLab(t), testkit.Flat(120, 120, 100)
+	for name, dead := range map[string]func(x, y int) bool{
+		"every third row":    func(_, y int) bool { return y%3 == 0 },
+		"every third column": func(x, _ int) bool { return x%3 == 0 },
+		"two rows in four":   func(_, y int) bool { return y%4 < 2 },
+	} {
+		noisy := without(testkit.Noisy(truth, 10), dead)
+		r := l.run(l.envi("in", noisy), onlyDenoise)
+		testkit.Near(t, name+": the noise left", left(r.denoised(0), noisy, truth), 0, 0.35)
+	}
+}
+
+func TestNoiseThatGapsHideIsSaidToBeUnmeasured(t *testing.T) {
+	l, rng := newLab(t), testkit.Rand()
+	for _, share := range []float64{0.7, 0.8} {
+		noisy := without(testkit.Noisy(testkit.Flat(200, 200, 100), 10), func(_, _ int) bool {
+			return rng.Float64() < share
+		})
+		input := l.envi("in", noisy)
+		record := l.run(input, onlyDenoise).record()
+		l.equal("the certainty", record.Bands[0].Model.Certainty, "unsure")
+		l.fails(fmt.Errorf("%q", record.Warnings), "cannot be measured", "--sigma")
+		told := l.run(input, options{Decompose: "none", Sigma: []float64{10}}).record()
+		testkit.AtLeast(t, "what is removed with --sigma", told.Bands[0].Layers["noise"].Deviation, 5)
+	}
+}
+
+func TestADateThatIsLeftOutOfItsGroupShowsNoStep(t *testing.T) {
+	l, rng := newLab(t), testkit.Rand()
+	power := testkit.Map(fields(200, 200), func(v float64) float64 { return v * v })
+	var dates []measure.Image
+	for range 6 {
+		dates = append(dates, testkit.Map(sensor.Speckle(rng, power, 2), math.Sqrt))
+	}
+	dates[5] = without(dates[5], func(x, _ int) bool { return x >= 32 })
+	r := l.run(l.raster("in.tif", "-ot UInt16 -a_nodata 0", dates...), options{Preset: "sar", Decompose: "none"})
+	l.equal("the groups", r.groups(), [][]int{{0, 1, 2, 3, 4}})
+	gain := func(date int) float64 {
+		after, _ := measure.Moments(r.denoised(date).Crop(image.Rect(0, 0, 32, 200)))
+		before, _ := measure.Moments(dates[date].Crop(image.Rect(0, 0, 32, 200)))
+		return after / before
+	}
+	testkit.Near(t, "the last date's gain over the first's", gain(5)/gain(0), 1, 0.02)
 }

@@ -144,3 +144,47 @@ func TestTheNoiseOfAJPEGIsFoundInItsBlocks(t *testing.T) {
 	r := l.run(l.jpeg(75, []measure.Image{canopy.Mix(0.05, canopy, 0)}), onlyDenoise)
 	testkit.Near(t, "what is removed from a clean JPEG", r.record().Bands[0].Layers["noise"].Deviation, 0, 1.5)
 }
+
+func TestFineGroundInACleanJPEGIsNotItsNoise(t *testing.T) {
+	l, rng := newLab(t), testkit.Rand()
+	gravel, patches := sensor.White(rng, testkit.Flat(192, 192, 0), 12), blots(rng, 192, 12)
+	ground := measure.NewImage(192, 192, func(x, y int) float64 {
+		return 120 + gravel.At(x, y)*math.Exp(0.35*patches.At(x, y))
+	})
+	for _, quality := range []int{60, 75, 85, 92} {
+		r := l.run(l.jpeg(quality, []measure.Image{ground, ground, ground}), onlyDenoise)
+		testkit.Near(t, fmt.Sprint("the noise layer at quality ", quality),
+			r.record().Bands[1].Layers["noise"].Deviation, 0, 12.0/3)
+	}
+}
+
+func TestABandThatIsGivenTooLittleNoiseHarmsNoOther(t *testing.T) {
+	l := newLab(t)
+	truth, noisy := views(128, 128, 3, 10)
+	input := l.envi("in", noisy...)
+	leftWith := func(sigma float64) float64 {
+		r := l.run(input, options{Decompose: "none", Sigma: []float64{10, sigma, 10}})
+		return left(r.denoised(0), noisy[0], truth[0])
+	}
+	for _, sigma := range []float64{0.001, 1, 3} {
+		testkit.Near(t, fmt.Sprint("the noise left beside ", sigma), leftWith(sigma), leftWith(0), 0.02)
+	}
+}
+
+func TestAdviceSuitsTheScene(t *testing.T) {
+	l := newLab(t)
+	_, noisy := grainy()
+	var decibels, many []measure.Image
+	for _, m := range noisy {
+		decibels = append(decibels, testkit.Map(m, func(v float64) float64 { return v/10 - 30 }))
+	}
+	l.fails(fmt.Errorf("%q", l.run(l.envi("db", decibels...), onlyDenoise).record().Warnings), "--preset sar")
+
+	rng := testkit.Rand()
+	for band := range 20 {
+		m := sensor.White(rng, noisy[0].Crop(image.Rect(0, 0, 96, 96)), 0.2)
+		many = append(many, m.Mix(float32(1+band), m, 0))
+	}
+	_, levels, _ := strings.Cut(fmt.Sprint(l.run(l.envi("many", many...), onlyDenoise).record().Warnings), "--sigma ")
+	l.equal("the levels that are offered", len(strings.Split(levels, ",")), len(many))
+}

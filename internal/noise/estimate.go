@@ -38,6 +38,7 @@ const (
 	GrainUnproven    Finding = "the correlated grain may be ground"
 	QuieterPlaces    Finding = "the quietest places hold less, so the rest is ground"
 	SharedByBands    Finding = "the bands share their finest detail, which is ground"
+	Unmeasured       Finding = "too few pixels with data lie together to measure the noise"
 	WasJPEG          Finding = "JPEG blocks hold noise that was white before it was compressed"
 )
 
@@ -46,6 +47,9 @@ const (
 func Estimated(windows []measure.Image, prior Prior, mayVary bool) (Estimate, []Level) {
 	blocks := CutRoundGaps(windows)
 	levels := blocks.Levels()
+	if len(blocks.where((*block).hasData)) < leastBlocks {
+		return blocks.fromFew(windows), levels
+	}
 	if prior != Unknown {
 		return blocks.proposal(prior), levels
 	}
@@ -67,6 +71,20 @@ func Estimated(windows []measure.Image, prior Prior, mayVary bool) (Estimate, []
 	e := checked(windows, blocks, 1)
 	e.Findings = append(findings, e.Findings...)
 	return e, levels
+}
+
+// fromFew is the estimate from too few blocks to check. Those of a tiny scene are all that there is.
+// Those that chance left whole among wide gaps say too little of the rest, so nothing is removed.
+func (blocks Blocks) fromFew(windows []measure.Image) Estimate {
+	var stats measure.Stats
+	for _, w := range windows {
+		stats.Add(w.Pix)
+	}
+	if stats.Count > 4*64*leastBlocks && stats.Min < stats.Max {
+		return Estimate{Certainty: Unsure, Findings: []Finding{Unmeasured}}
+	}
+	n := blocks.White()
+	return Estimate{Noise: n, Grain: n.Sigma, Certainty: Unsure}
 }
 
 // proposal is the estimate before any check.

@@ -13,8 +13,10 @@ import (
 //
 // JPEG rounds the finest frequencies of each 8x8 block to zero, which is where noise is otherwise measured. It keeps
 // the coarser ones. If those are equally strong in flat blocks they are white noise, for ground's would fall.
+// Fine ground can be as white, but is not as even: the next flattest blocks are louder.
 func BeforeJPEG(windows []measure.Image) (e Estimate, ok bool) {
-	const mostTilt = 1.6
+	// Set on clean and noisy JPEGs of 12 Kodak pictures and 8 aerial and satellite scenes.
+	const mostTilt, mostUneven = 1.6, 1.28
 	phase, ok := blockPhase(windows)
 	if !ok {
 		return e, false
@@ -36,7 +38,21 @@ func BeforeJPEG(windows []measure.Image) (e Estimate, ok bool) {
 	e = Estimate{Grain: math.Sqrt(middle), Certainty: Sure, Findings: []Finding{WasJPEG}}
 	// What fall there is, is ground.
 	e.Sigma = e.Grain * min(1, 1.1*middle/coarse)
-	return e, coarse < mostTilt*middle
+	return e, coarse < mostTilt*middle && f.survey(0.1).unevenness() < mostUneven &&
+		f.staysLevel(power, middle)
+}
+
+// staysLevel reports whether the flat blocks' power keeps a level at the finer frequencies that JPEG has spared.
+// Rounding does not lower the variance of Gaussian noise as long as it leaves a tenth of the values other than zero.
+func (f byFlatness) staysLevel(power spectrum, level float64) bool {
+	var sum, count float64
+	for _, i := range frequencies(fine-1, 14) {
+		flat := f[parity(i)].first(0.1)
+		if spared := flat.where(func(b *block) bool { return b.dct[i]*b.dct[i] > 2 }); 10*len(spared) >= len(flat) {
+			sum, count = sum+power[i], count+1
+		}
+	}
+	return sum >= 0.8*level*count
 }
 
 // blockPhase finds where JPEG's blocks start. Far more of the finest coefficients are zero there than anywhere else.

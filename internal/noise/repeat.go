@@ -37,6 +37,7 @@ func FindRepeat(windows []measure.Image) *Repeat {
 func period(windows []measure.Image, axis int) (size, phase int) {
 	const every = 5                               // lines; the others would say the same
 	var changes [mostRepeats + 1][mostRepeats]int // by period and phase
+	var seen [mostRepeats + 1][mostRepeats]int    // the pairs of pixels with data, likewise
 	all, pairs := 0, 0
 	for _, w := range windows {
 		start, n, along, across := w.Bounds.Min.X, w.Bounds.Dx(), 1, w.Bounds.Dx()
@@ -44,7 +45,7 @@ func period(windows []measure.Image, axis int) (size, phase int) {
 			start, n, along, across = w.Bounds.Min.Y, w.Bounds.Dy(), across, along
 		}
 		for i := 1; i < n; i++ {
-			count := 0
+			count, before := 0, pairs
 			for line := 0; line < len(w.Pix)/n; line += every {
 				if d := w.Pix[line*across+i*along] - w.Pix[line*across+(i-1)*along]; !kernel.IsNaN(d) {
 					pairs++
@@ -56,12 +57,16 @@ func period(windows []measure.Image, axis int) (size, phase int) {
 			all += count
 			for size := 2; size <= mostRepeats; size++ {
 				changes[size][(start+i)%size] += count
+				seen[size][(start+i)%size] += pairs - before
 			}
 		}
 	}
 	for size = mostRepeats; size > 1 && all >= 64; size-- {
-		if most := slices.Max(changes[size][:]); most >= all-all/500 && 4*size*most > pairs {
-			return size, slices.Index(changes[size][:], most)
+		most := slices.Max(changes[size][:])
+		phase = slices.Index(changes[size][:], most)
+		// Dead rows can hide all the pairs within the cells, and those must be seen not to change.
+		if most >= all-all/500 && 4*size*most > pairs && 4*(pairs-seen[size][phase]) > pairs {
+			return size, phase
 		}
 	}
 	return 1, 0

@@ -34,6 +34,9 @@ type band struct {
 	estimate noise.Estimate
 	level    measure.Noise
 	grain    method.Grain
+	// intensityBias is the factor that would give denoised amplitudes their mean intensity.
+	intensityBias float64
+	radarLike     bool
 	// crops are parts of the windows as the denoiser sees them, by their places, for relating the band to others.
 	crops map[image.Point]measure.Image
 }
@@ -56,6 +59,7 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	}
 	sorted := measure.Sorted(windows)
 	b.chooseRange(sorted)
+	b.radarLike = mayBeRadar(b.info, sorted)
 	if b.denoises() && b.request.Noise != request.Gaussian && b.request.Defaults > version.First {
 		b.Noise.Repeat = noise.FindRepeat(windows)
 	}
@@ -96,7 +100,7 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 		return kept
 	})
 	if b.Speckle != nil && !b.Range.Thermal {
-		b.measureBias(steady, denoised(), 1)
+		b.measureBias(steady, denoised())
 	}
 	scene.Windows = sync.OnceValue(func() []measure.Image { return b.restored(denoised(), windows) })
 	_, decomposing := b.request.Methods()

@@ -1,8 +1,10 @@
 package calibrate
 
 import (
+	"cmp"
 	"context"
 	"math"
+	"slices"
 
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
@@ -25,6 +27,7 @@ type peers struct {
 func relateAlike(ctx context.Context, bands []*band) (groups []noise.Group) {
 	p, blocks := peers{bands: bands, windows: alignedCrops(bands)}, make([]noise.Blocks, len(bands))
 	p.checkJPEG(ctx)
+	p.agreeOnKind(ctx)
 	for i, b := range bands {
 		blocks[i] = b.cut(stabilised(p.windows[i], b.Noise.Root))
 	}
@@ -45,11 +48,26 @@ func relateAlike(ctx context.Context, bands []*band) (groups []noise.Group) {
 		return nil
 	}
 	for _, members := range p.Related() {
-		if g, ok := p.group(ctx, members); ok {
+		if g, ok := p.group(ctx, p.withoutUnderrated(members)); ok {
 			groups = append(groups, g)
 		}
 	}
+	// Amplitudes that are denoised together keep their mean intensity, as in Quegan and Yu, "Filtering of multichannel
+	// SAR images" (2001). So must any date that is left out, or it would seem to have changed.
+	for _, b := range bands {
+		if len(groups) > 0 && b.intensityBias > 0 {
+			b.lift(b.intensityBias)
+		}
+	}
 	return groups
+}
+
+// withoutUnderrated leaves out the members that were given far less noise than they show, if the others were not.
+// A group trusts such a band, and would copy its noise into them.
+func (p peers) withoutUnderrated(members []int) []int {
+	share := func(member int) float64 { return p.toldOverMeasured([]int{member}) }
+	usual := share(slices.MaxFunc(members, func(a, b int) int { return cmp.Compare(share(a), share(b)) }))
+	return slices.DeleteFunc(members, func(member int) bool { return share(member) < min(usual, 1.5)/3 })
 }
 
 // mayShareNoise reports whether what the bands have in common may be noise too, as a picture's grain is.
@@ -74,6 +92,28 @@ func (p *peers) checkJPEG(ctx context.Context) {
 	}
 }
 
+// agreeOnKind gives the dates of a radar the kind of data that most were taken for, amplitude or intensity.
+// A band whose speckle is twice or half as strong as theirs may truly be of the other kind.
+func (p peers) agreeOnKind(ctx context.Context) {
+	if first := p.bands[0]; first.prior != noise.Speckle || first.request.Defaults < version.Third {
+		return
+	}
+	strength := func(b *band) float64 { return b.nepers() * b.estimate.Sigma }
+	for i, b := range p.bands {
+		votes := map[string]int{}
+		for _, other := range p.bands {
+			if ratio := strength(other) / strength(b); ratio > 0.7 && ratio < 1.4 {
+				votes[other.Speckle.Data]++
+			}
+		}
+		other := map[string]string{amplitude: intensity, intensity: amplitude}[b.Speckle.Data]
+		if votes[other] > votes[b.Speckle.Data] {
+			b.Speckle.Data, b.intensityBias = other, 0
+			p.revise(ctx, i, b.estimate)
+		}
+	}
+}
+
 // revise replaces one band's estimate, and chooses again what follows from it.
 func (p peers) revise(ctx context.Context, i int, e noise.Estimate) {
 	b := p.bands[i]
@@ -88,7 +128,7 @@ func (p peers) revise(ctx context.Context, i int, e noise.Estimate) {
 // group rotates the members, and chooses each component's denoiser.
 func (p peers) group(ctx context.Context, members []int) (g noise.Group, ok bool) {
 	first := p.bands[0]
-	if tooFewLooks(p.bands[members[0]], len(members)) {
+	if len(members) < 2 || tooFewLooks(p.bands[members[0]], len(members)) {
 		return g, false
 	}
 	gain := 1.0
@@ -138,8 +178,7 @@ func (p peers) toldOverMeasured(members []int) float64 {
 }
 
 // keepMeans measures the bias of each member's logarithm anew, in a group or, if g is nil, alone. A group keeps lasting
-// texture that one band takes for speckle, and so lowers the mean less. Its amplitudes keep their mean intensity, as
-// averaging dates does in Quegan and Yu, "Filtering of multichannel SAR images" (2001).
+// texture that one band takes for speckle, and so lowers the mean less.
 func (p peers) keepMeans(ctx context.Context, g *noise.Group, members []int) {
 	if p.bands[0].request.Defaults < version.Third {
 		for _, member := range members {
@@ -166,13 +205,8 @@ func (p peers) keepMeans(ctx context.Context, g *noise.Group, members []int) {
 		}
 	}
 	for k, member := range members {
-		b, power := p.bands[member], 1.0
-		if b.Speckle.Data == amplitude && g != nil {
-			power = 2
-		}
-		if !b.Range.Thermal {
-			b.Speckle.Bias, b.Range.Lift = 0, 0
-			b.measureBias(p.windows[member], denoised[k], power)
+		if b := p.bands[member]; !b.Range.Thermal {
+			b.measureBias(p.windows[member], denoised[k])
 		}
 	}
 }

@@ -3,6 +3,7 @@ package calibrate
 import (
 	"image"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -93,16 +94,33 @@ func classify(r request.Request, info raster.Band, windows []measure.Image, skew
 		return compressed
 	case info.Complex:
 		return amplitude
-	case strings.Contains(strings.ToLower(info.Unit), "db"):
+	case isInDecibels(info):
 		return decibels
 	case info.Bits != 8 && r.Defaults > version.First && skewness > brightTail:
 		return amplitude
-	case signed && physicalLo > -100 && physicalLo < -3 && physicalHi < 60:
+	case signed && spansDecibels(info, sorted):
 		return decibels
 	case signed, -lo > (hi-lo)/5, skewness < -0.1, info.Bits == 8 && zeros > changes/25:
 		return compressed
 	}
 	return amplitude
+}
+
+func isInDecibels(info raster.Band) bool { return strings.Contains(strings.ToLower(info.Unit), "db") }
+
+// spansDecibels reports whether the physical values lie where those of backscatter in dB do.
+func spansDecibels(info raster.Band, sorted []float32) bool {
+	lo, hi := measure.Range(sorted)
+	lo, hi = lo*info.Scale+info.Offset, hi*info.Scale+info.Offset
+	return lo > -100 && lo < -3 && hi < 60
+}
+
+var polarisation = regexp.MustCompile(`(?i)(^|[^a-z])[hv]{2}([^a-z]|$)`)
+
+// mayBeRadar reports whether a band that was not said to be speckled shows a sign of it.
+func mayBeRadar(info raster.Band, sorted []float32) bool {
+	return info.Complex || isInDecibels(info) || polarisation.MatchString(info.Name) ||
+		info.Bits != 8 && spansDecibels(info, sorted)
 }
 
 // logFloor keeps zeros from becoming infinities, and barely touches the other values.
@@ -155,12 +173,33 @@ func (b *band) countLooks(level measure.Noise) measure.Noise {
 	return level
 }
 
-// measureBias finds the lift that gives denoised windows the local means of the noisy ones.
-// The means are of the stored values to the given power.
-func (b *band) measureBias(noisy, denoised []measure.Image, power float64) {
+// measureBias finds by how much denoised windows lower the local means of the noisy ones, and lifts them by that.
+// For amplitudes it finds the same of their intensity too, in case they come to be denoised together.
+func (b *band) measureBias(noisy, denoised []measure.Image) {
+	if bias, ok := b.biasOf(noisy, denoised, 1); ok {
+		b.lift(bias)
+	}
+	if b.Speckle.Data != amplitude || b.request.Defaults < version.Third {
+		return
+	}
+	if bias, ok := b.biasOf(noisy, denoised, 2); ok {
+		b.intensityBias = bias
+	}
+}
+
+func (b *band) lift(bias float64) {
+	b.Speckle.Bias, b.Range.Lift = 0, 0
+	if bias > 1 {
+		b.Speckle.Bias = method.Tidy(bias)
+		b.Range.Lift = method.Tidy(math.Log(b.Speckle.Bias) / b.nepers())
+	}
+}
+
+// biasOf compares the means of the stored values to a power. ok is false if the windows do not tell.
+func (b *band) biasOf(noisy, denoised []measure.Image, power float64) (bias float64, ok bool) {
 	k := power * b.nepers()
 	if k == 0 {
-		return
+		return 0, false
 	}
 	linearMean := func(m measure.Image, origin float64) float64 {
 		kernel.Rescale(m.Pix, m.Pix, float32(origin), float32(k), 30)
@@ -182,10 +221,7 @@ func (b *band) measureBias(noisy, denoised []measure.Image, power float64) {
 			}
 		}
 	}
-	if sum > count {
-		b.Speckle.Bias = method.Tidy(math.Pow(sum/count, 1/power))
-		b.Range.Lift = method.Tidy(math.Log(b.Speckle.Bias) / b.nepers())
-	}
+	return math.Pow(sum/count, 1/power), count > 0
 }
 
 // mostBias is well past that of one look, 1.78.

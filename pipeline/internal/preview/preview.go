@@ -99,6 +99,7 @@ func title(p *plan.Plan, scenes []input.Scene, bands []int, view image.Rectangle
 func row(p *plan.Plan, layers []*tiling.Tile) sheet.Row {
 	band := layers[0].Band
 	caption := append(describe(p, band), listNoise(p)...)
+	caption[0] = fmt.Sprintf("band %d: %s", p.Request.BandNumber(band), caption[0])
 	return sheet.Row{Panels: panels(p, layers), Caption: caption, Curves: curves(&p.Bands[band])}
 }
 
