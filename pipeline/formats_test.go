@@ -9,7 +9,8 @@ import (
 	"tilerun/pipeline"
 )
 
-// testdata/v1 holds what the first release stored, and v2 the second. v3 has a group that spans gaps.
+// testdata/v1 holds what the first release stored, and v2 the second. v3 has a group that spans gaps,
+// and bands that share their edges.
 // Never regenerate them: add a folder for a new version.
 func TestStoredFilesStillOpen(t *testing.T) {
 	for folder, tile := range map[string]int{"v1": 160, "v2": 64, "v3": 64} {

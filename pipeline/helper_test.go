@@ -148,6 +148,7 @@ type record struct {
 		Layers             map[string]struct{ Min, Max, Mean, Deviation float64 }
 	}
 	Groups   []struct{ Bands []int }
+	Edges    []struct{ Bands []int } `json:"edge_groups"`
 	Warnings []string
 }
 

@@ -33,7 +33,7 @@ var (
 // sweptFlags gives, for each flag that decides what layers hold, the values to draw from. Repeat one to favour it.
 var sweptFlags = map[string][]string{
 	"denoise":   {"dct", "none", "none", "tv", "tv", "bm3d", "bmode", "cep2", "sltv:iterations=10"},
-	"decompose": {"tvl1", "tvl1", "rof", "nlhf", "none", "tvl1-alm", "osv"},
+	"decompose": {"vtv", "vtv:rounds=2", "tvl1", "rof", "nlhf", "none", "tvl1-alm", "osv"},
 	"preset":    {"sar", "ultrasound"},
 	"overlays":  {"keep", "filter"}, // blank breaks promise 1 on request
 	"scale":     {"1.5", "2", "5"},

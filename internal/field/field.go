@@ -118,12 +118,11 @@ func (a *Arena) Row(p Plane, y int) []float32 { return p[a.Lo+y*a.Stride:][:a.W]
 // Build returns an image whose rows are set by fill.
 func (a *Arena) Build(fill func(y int, row []float32)) Plane {
 	p := a.Buffer(a.size)
-	kernel.Fill(p[:a.Lo], kernel.NaN)
+	a.Pad(p, a.Lo, a.Hi, kernel.NaN)
 	for y := range a.H {
 		fill(y, a.Row(p, y))
 		kernel.Fill(p[a.Lo+y*a.Stride:][a.W:a.Stride], kernel.NaN)
 	}
-	kernel.Fill(p[a.Hi:], kernel.NaN)
 	return p
 }
 

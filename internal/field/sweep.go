@@ -16,35 +16,43 @@ const (
 	cacheBytes = 640 << 10
 	// sharedBytes is its share of the last level, for solvers with too many planes for the second.
 	sharedBytes = 8 << 20
-	// stretch is how many pixels a step handles before the next takes over.
-	stretch = 2048
+	// Piece is the most pixels that one call of a step handles.
+	Piece = 2048
 )
 
 // Iterate gives the result of running the steps in turn, each over the whole
 // arena, n times. It advances several iterations together down the rows, as a
 // wavefront, so that the arena's planes cross memory once for all of them.
 func (a *Arena) Iterate(n int, steps ...Step) {
-	lag := 0
-	for _, s := range steps {
-		lag += s.Lag*a.Stride + s.Lead
-	}
-	each := 4 * max(1, a.held/a.size) * max(lag, stretch)
+	each := 4 * max(1, a.held/a.size) * max(a.lagOf(steps), Piece)
 	depth := cacheBytes / each
 	if depth < 3 {
 		depth = max(1, sharedBytes/each)
 	}
 	for first := 0; first < n && !a.Stopped(); first += depth {
-		last := min(n, first+depth)
-		for front := a.Lo; front < a.Hi+(last-first)*lag; front += stretch {
-			at := front
-			for iteration := first; iteration < last; iteration++ {
-				for _, s := range steps {
-					at -= s.Lag*a.Stride + s.Lead
-					if lo, hi := max(at, a.Lo), min(at+stretch, a.Hi); lo < hi {
-						s.Do(iteration, lo, hi)
-					}
+		a.wavefront(first, min(n, first+depth), Piece, steps)
+	}
+}
+
+// wavefront runs some iterations. Each step takes so many pixels at its turn.
+func (a *Arena) wavefront(first, last, turn int, steps []Step) {
+	end := a.Hi + (last-first)*a.lagOf(steps)
+	for front := a.Lo; front < end && !a.Stopped(); front += turn {
+		at := front
+		for iteration := first; iteration < last; iteration++ {
+			for _, s := range steps {
+				at -= s.Lag*a.Stride + s.Lead
+				for lo, hi := max(at, a.Lo), min(at+turn, a.Hi); lo < hi; lo += Piece {
+					s.Do(iteration, lo, min(lo+Piece, hi))
 				}
 			}
 		}
 	}
+}
+
+func (a *Arena) lagOf(steps []Step) (pixels int) {
+	for _, s := range steps {
+		pixels += s.Lag*a.Stride + s.Lead
+	}
+	return pixels
 }

@@ -1860,6 +1860,242 @@ func StepMultiplier(lo int, hi int, s int, u []float32, q []float32, w []float32
 	}
 }
 
+// AddFlux adds the squared length of a channel's flux to sum.
+func AddFlux(lo int, hi int, s int, sum []float32, ahead []float32, px []float32, py []float32, sigma float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = ahead[lo+192], ahead[end+192]
+		_, _ = ahead[lo+s+192], ahead[end+s+191]
+		_, _ = px[lo+192], px[end+191]
+		_, _ = py[lo+192], py[end+191]
+		_, _ = sum[lo], sum[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			addFluxAVX512(lo, wide, s, sum, ahead, px, py, sigma)
+			lo = wide
+		}
+		if lo < end {
+			addFluxVector(lo, end, s, sum, ahead, px, py, sigma)
+		}
+		lo = end
+	}
+	if lo < hi {
+		addFlux(lo, hi, s, sum, ahead, px, py, sigma)
+	}
+}
+
+// RelaxLast steps the last channel. It leaves in sum the factor that keeps the
+// flux of all channels within bound, times rho.
+func RelaxLast(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = ahead[lo], ahead[end+192]
+		_, _ = ahead[lo+s+192], ahead[end+s+191]
+		_, _ = px[lo-1], px[end+191]
+		_, _ = py[lo], py[end+191]
+		_, _ = bound[lo+192], bound[end+191]
+		_, _ = sum[lo], sum[end-1]
+		_, _ = u[lo], u[end-1]
+		_, _ = f[lo], f[end-1]
+		_, _ = py[lo-s], py[end-s-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			relaxLastAVX512(lo, wide, s, sum, bound, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+			lo = wide
+		}
+		if lo < end {
+			relaxLastVector(lo, end, s, sum, bound, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+		}
+		lo = end
+	}
+	if lo < hi {
+		relaxLast(lo, hi, s, sum, bound, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+	}
+}
+
+// RelaxOther steps a channel with the factor that RelaxLast left.
+func RelaxOther(lo int, hi int, s int, factor []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = ahead[lo], ahead[end+192]
+		_, _ = ahead[lo+s+192], ahead[end+s+191]
+		_, _ = px[lo-1], px[end+191]
+		_, _ = py[lo], py[end+191]
+		_, _ = factor[lo], factor[end-1]
+		_, _ = u[lo], u[end-1]
+		_, _ = f[lo], f[end-1]
+		_, _ = py[lo-s], py[end-s-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			relaxOtherAVX512(lo, wide, s, factor, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+			lo = wide
+		}
+		if lo < end {
+			relaxOtherVector(lo, end, s, factor, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+		}
+		lo = end
+	}
+	if lo < hi {
+		relaxOther(lo, hi, s, factor, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+	}
+}
+
+// Survey sets v to f-u, and adds v² to size and |∇u|² to slope.
+func Survey(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = f[lo], f[end-1]
+		_, _ = u[lo], u[end]
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = v[lo], v[end-1]
+		_, _ = size[lo], size[end-1]
+		_, _ = slope[lo], slope[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			surveyAVX512(lo, wide, s, v, size, slope, u, f)
+			lo = wide
+		}
+		if lo < end {
+			surveyVector(lo, end, s, v, size, slope, u, f)
+		}
+		lo = end
+	}
+	if lo < hi {
+		survey(lo, hi, s, v, size, slope, u, f)
+	}
+}
+
+// Lengths takes the square roots of Survey's sums, and then a share of the slope from the size, down to 0.
+func Lengths(size []float32, slope []float32, share float32) {
+	lo, hi := 0, len(size)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = slope[lo], slope[end-1]
+		_, _ = size[lo], size[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			lengthsAVX512(lo, wide, size, slope, share)
+			lo = wide
+		}
+		if lo < end {
+			lengthsVector(lo, end, size, slope, share)
+		}
+		lo = end
+	}
+	if lo < hi {
+		lengths(size[lo:], slope[lo:], share)
+	}
+}
+
+// Reweigh sets bound to weight·z / (1 + g/(edge·z)). Here z = a·√(gain/(a + knee)) with a = size + floor,
+// g is the mean of slope over a pixel and its four neighbours, and perEdge is 1/edge.
+func Reweigh(lo int, hi int, s int, bound []float32, size []float32, slope []float32, floor float32, gain float32, knee float32, weight float32, perEdge float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = size[lo], size[end-1]
+		_, _ = slope[lo-1], slope[end]
+		_, _ = slope[lo+s], slope[end+s-1]
+		_, _ = slope[lo-s], slope[end-s-1]
+		_, _ = bound[lo], bound[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			reweighAVX512(lo, wide, s, bound, size, slope, floor, gain, knee, weight, perEdge)
+			lo = wide
+		}
+		if lo < end {
+			reweighVector(lo, end, s, bound, size, slope, floor, gain, knee, weight, perEdge)
+		}
+		lo = end
+	}
+	if lo < hi {
+		reweigh(lo, hi, s, bound, size, slope, floor, gain, knee, weight, perEdge)
+	}
+}
+
+// Spread gives each pixel a share of its differences from the two that lie s away.
+func Spread(lo int, hi int, s int, dst []float32, u []float32, share float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo], u[end-1]
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = u[lo-s], u[end-s-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			spreadAVX512(lo, wide, s, dst, u, share)
+			lo = wide
+		}
+		if lo < end {
+			spreadVector(lo, end, s, dst, u, share)
+		}
+		lo = end
+	}
+	if lo < hi {
+		spread(lo, hi, s, dst, u, share)
+	}
+}
+
+// SpreadWithin is Spread between pixels that have the same run.
+func SpreadWithin(lo int, hi int, s int, dst []float32, u []float32, run []float32, share float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo], u[end-1]
+		_, _ = run[lo], run[end-1]
+		_, _ = run[lo+s], run[end+s-1]
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = run[lo-s], run[end-s-1]
+		_, _ = u[lo-s], u[end-s-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			spreadWithinAVX512(lo, wide, s, dst, u, run, share)
+			lo = wide
+		}
+		if lo < end {
+			spreadWithinVector(lo, end, s, dst, u, run, share)
+		}
+		lo = end
+	}
+	if lo < hi {
+		spreadWithin(lo, hi, s, dst, u, run, share)
+	}
+}
+
+// NarrowGap sets dst to data where u has data, then nodata a step of s on, and data again within 8 steps.
+func NarrowGap(lo int, hi int, s int, dst []float32, u []float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo+2*s], u[end+2*s-1]
+		_, _ = u[lo+3*s], u[end+3*s-1]
+		_, _ = u[lo+4*s], u[end+4*s-1]
+		_, _ = u[lo+5*s], u[end+5*s-1]
+		_, _ = u[lo+6*s], u[end+6*s-1]
+		_, _ = u[lo+7*s], u[end+7*s-1]
+		_, _ = u[lo+8*s], u[end+8*s-1]
+		_, _ = u[lo], u[end-1]
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			narrowGapAVX512(lo, wide, s, dst, u)
+			lo = wide
+		}
+		if lo < end {
+			narrowGapVector(lo, end, s, dst, u)
+		}
+		lo = end
+	}
+	if lo < hi {
+		narrowGap(lo, hi, s, dst, u)
+	}
+}
+
+// StandOut sets dst to how far x stands above three of the four others or, if negative, below three of them.
+func StandOut(dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32) {
+	lo, hi := 0, len(dst)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = x[lo], x[end-1]
+		_, _ = a[lo], a[end-1]
+		_, _ = b[lo], b[end-1]
+		_, _ = c[lo], c[end-1]
+		_, _ = d[lo], d[end-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			standOutAVX512(lo, wide, dst, x, a, b, c, d)
+			lo = wide
+		}
+		if lo < end {
+			standOutVector(lo, end, dst, x, a, b, c, d)
+		}
+		lo = end
+	}
+	if lo < hi {
+		standOut(dst[lo:], x[lo:], a[lo:], b[lo:], c[lo:], d[lo:])
+	}
+}
+
 // FitPower finds the magnitude m that minimises (m - |v|)² + κ/2 (m² - (z-y))²,
 // and sets z to m² + y. Newton's method falls to the root from a bound above it.
 func FitPower(m []float32, z []float32, y []float32, re []float32, im []float32, kappa float32) {

@@ -107,11 +107,15 @@ func relaxL1(lo, hi, s int, u, ahead, px, py, f []float32, sigma, tau, tauLambda
 func relaxL2(lo, hi, s int, u, ahead, px, py, f []float32, sigma, tau, keep, rho, rest float32) {
 	for i := lo; i < hi; i++ {
 		relax(px, py, ahead, i+Lead, s, sigma, rho, rest)
-		old, target := u[i], f[i]
-		v := fused(keep, fused(tau, divergence(px, py, i, s), old-target), target)
-		move := v - old
-		u[i], ahead[i] = fused(rho, move, old), v+move
+		descendRelaxed(u, ahead, px, py, f, i, s, tau, keep, rho)
 	}
+}
+
+func descendRelaxed(u, ahead, px, py, f []float32, i, s int, tau, keep, rho float32) {
+	old, target := u[i], f[i]
+	v := fused(keep, fused(tau, divergence(px, py, i, s), old-target), target)
+	move := v - old
+	u[i], ahead[i] = fused(rho, move, old), v+move
 }
 
 // DescendL2 is the primal step for λ/2 (u-f)²: u ← prox(u + τ div p), and

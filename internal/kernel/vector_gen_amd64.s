@@ -10582,6 +10582,1142 @@ loop:
 	VZEROUPPER
 	RET
 
+// func addFluxVector(lo int, hi int, s int, sum []float32, ahead []float32, px []float32, py []float32, sigma float32)
+// Requires: AVX, FMA3
+TEXT ·addFluxVector(SB), NOSPLIT, $0-124
+	MOVQ         ahead_base+48(FP), AX
+	MOVQ         ahead_base+48(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         px_base+72(FP), DX
+	MOVQ         py_base+96(FP), BX
+	MOVQ         sum_base+24(FP), SI
+	VBROADCASTSS sigma+120(FP), Y0
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS     768(AX)(DI*4), Y1
+	VMOVUPS     772(AX)(DI*4), Y2
+	VSUBPS      Y1, Y2, Y2
+	VCMPPS      $0x07, Y2, Y2, Y3
+	VANDPS      Y2, Y3, Y2
+	VMOVUPS     768(CX)(DI*4), Y3
+	VSUBPS      Y1, Y3, Y1
+	VCMPPS      $0x07, Y1, Y1, Y3
+	VANDPS      Y1, Y3, Y1
+	VMOVUPS     768(DX)(DI*4), Y3
+	VFMADD231PS Y0, Y2, Y3
+	VMOVUPS     768(BX)(DI*4), Y2
+	VFMADD231PS Y0, Y1, Y2
+	VMOVUPS     (SI)(DI*4), Y1
+	VFMADD231PS Y2, Y2, Y1
+	VFMADD231PS Y3, Y3, Y1
+	VMOVUPS     Y1, (SI)(DI*4)
+	ADDQ        $0x08, DI
+	CMPQ        DI, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func addFluxAVX512(lo int, hi int, s int, sum []float32, ahead []float32, px []float32, py []float32, sigma float32)
+// Requires: AVX, AVX512F
+TEXT ·addFluxAVX512(SB), NOSPLIT, $0-124
+	MOVQ         ahead_base+48(FP), AX
+	MOVQ         ahead_base+48(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         px_base+72(FP), DX
+	MOVQ         py_base+96(FP), BX
+	MOVQ         sum_base+24(FP), SI
+	VBROADCASTSS sigma+120(FP), Z0
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS     768(AX)(DI*4), Z1
+	VMOVUPS     772(AX)(DI*4), Z2
+	VSUBPS      Z1, Z2, Z2
+	VCMPPS      $0x07, Z2, Z2, K1
+	VMOVAPS.Z   Z2, K1, Z2
+	VMOVUPS     768(CX)(DI*4), Z3
+	VSUBPS      Z1, Z3, Z1
+	VCMPPS      $0x07, Z1, Z1, K1
+	VMOVAPS.Z   Z1, K1, Z1
+	VMOVUPS     768(DX)(DI*4), Z3
+	VMOVAPS     Z3, Z3
+	VFMADD231PS Z0, Z2, Z3
+	VMOVUPS     768(BX)(DI*4), Z2
+	VMOVAPS     Z2, Z2
+	VFMADD231PS Z0, Z1, Z2
+	VMOVUPS     (SI)(DI*4), Z1
+	VMOVAPS     Z1, Z1
+	VFMADD231PS Z2, Z2, Z1
+	VMOVAPS     Z1, Z1
+	VFMADD231PS Z3, Z3, Z1
+	VMOVUPS     Z1, (SI)(DI*4)
+	ADDQ        $0x10, DI
+	CMPQ        DI, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func relaxLastVector(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+// Requires: AVX, FMA3
+TEXT ·relaxLastVector(SB), NOSPLIT, $0-212
+	MOVQ         ahead_base+96(FP), AX
+	MOVQ         ahead_base+96(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         px_base+120(FP), DX
+	MOVQ         py_base+144(FP), BX
+	MOVQ         bound_base+48(FP), SI
+	MOVQ         sum_base+24(FP), DI
+	MOVQ         u_base+72(FP), R8
+	MOVQ         f_base+168(FP), R9
+	MOVQ         py_base+144(FP), R10
+	MOVQ         s+16(FP), R11
+	IMUL3Q       $-4, R11, R11
+	ADDQ         R11, R10
+	VBROADCASTSS sigma+192(FP), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	VBROADCASTSS rho+204(FP), Y2
+	VBROADCASTSS rest+208(FP), Y3
+	VBROADCASTSS tau+196(FP), Y4
+	VBROADCASTSS keep+200(FP), Y5
+	MOVQ         lo+0(FP), R11
+
+loop:
+	VMOVUPS     768(AX)(R11*4), Y6
+	VMOVUPS     772(AX)(R11*4), Y7
+	VSUBPS      Y6, Y7, Y7
+	VCMPPS      $0x07, Y7, Y7, Y8
+	VANDPS      Y7, Y8, Y7
+	VMOVUPS     768(CX)(R11*4), Y8
+	VSUBPS      Y6, Y8, Y6
+	VCMPPS      $0x07, Y6, Y6, Y8
+	VANDPS      Y6, Y8, Y6
+	VMOVUPS     768(DX)(R11*4), Y8
+	VFMADD231PS Y0, Y7, Y8
+	VMOVUPS     768(BX)(R11*4), Y7
+	VFMADD231PS Y0, Y6, Y7
+	VMOVUPS     768(SI)(R11*4), Y6
+	VMOVUPS     (DI)(R11*4), Y9
+	VFMADD231PS Y7, Y7, Y9
+	VFMADD231PS Y8, Y8, Y9
+	VSQRTPS     Y9, Y9
+	VDIVPS      Y9, Y6, Y6
+	VMINPS      Y1, Y6, Y6
+	VMULPS      Y6, Y2, Y6
+	VMOVUPS     Y6, (DI)(R11*4)
+	VMULPS      768(DX)(R11*4), Y3, Y9
+	VFMADD231PS Y6, Y8, Y9
+	VMULPS      768(BX)(R11*4), Y3, Y8
+	VFMADD231PS Y6, Y7, Y8
+	VMOVUPS     Y9, 768(DX)(R11*4)
+	VMOVUPS     Y8, 768(BX)(R11*4)
+	VMOVUPS     (R8)(R11*4), Y6
+	VMOVUPS     (R9)(R11*4), Y7
+	VMOVUPS     (DX)(R11*4), Y8
+	VSUBPS      -4(DX)(R11*4), Y8, Y8
+	VMOVUPS     (BX)(R11*4), Y9
+	VSUBPS      (R10)(R11*4), Y9, Y9
+	VADDPS      Y9, Y8, Y8
+	VSUBPS      Y7, Y6, Y9
+	VFMADD231PS Y4, Y8, Y9
+	VFMADD231PS Y5, Y9, Y7
+	VSUBPS      Y6, Y7, Y8
+	VFMADD231PS Y2, Y8, Y6
+	VADDPS      Y8, Y7, Y7
+	VMOVUPS     Y6, (R8)(R11*4)
+	VMOVUPS     Y7, (AX)(R11*4)
+	ADDQ        $0x08, R11
+	CMPQ        R11, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func relaxLastAVX512(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+// Requires: AVX, AVX512F
+TEXT ·relaxLastAVX512(SB), NOSPLIT, $0-212
+	MOVQ         ahead_base+96(FP), AX
+	MOVQ         ahead_base+96(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         px_base+120(FP), DX
+	MOVQ         py_base+144(FP), BX
+	MOVQ         bound_base+48(FP), SI
+	MOVQ         sum_base+24(FP), DI
+	MOVQ         u_base+72(FP), R8
+	MOVQ         f_base+168(FP), R9
+	MOVQ         py_base+144(FP), R10
+	MOVQ         s+16(FP), R11
+	IMUL3Q       $-4, R11, R11
+	ADDQ         R11, R10
+	VBROADCASTSS sigma+192(FP), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	VBROADCASTSS rho+204(FP), Z2
+	VBROADCASTSS rest+208(FP), Z3
+	VBROADCASTSS tau+196(FP), Z4
+	VBROADCASTSS keep+200(FP), Z5
+	MOVQ         lo+0(FP), R11
+
+loop:
+	VMOVUPS     768(AX)(R11*4), Z6
+	VMOVUPS     772(AX)(R11*4), Z7
+	VSUBPS      Z6, Z7, Z7
+	VCMPPS      $0x07, Z7, Z7, K1
+	VMOVAPS.Z   Z7, K1, Z7
+	VMOVUPS     768(CX)(R11*4), Z8
+	VSUBPS      Z6, Z8, Z6
+	VCMPPS      $0x07, Z6, Z6, K1
+	VMOVAPS.Z   Z6, K1, Z6
+	VMOVUPS     768(DX)(R11*4), Z8
+	VMOVAPS     Z8, Z8
+	VFMADD231PS Z0, Z7, Z8
+	VMOVUPS     768(BX)(R11*4), Z7
+	VMOVAPS     Z7, Z7
+	VFMADD231PS Z0, Z6, Z7
+	VMOVUPS     768(SI)(R11*4), Z6
+	VMOVUPS     (DI)(R11*4), Z9
+	VMOVAPS     Z9, Z9
+	VFMADD231PS Z7, Z7, Z9
+	VMOVAPS     Z9, Z9
+	VFMADD231PS Z8, Z8, Z9
+	VSQRTPS     Z9, Z9
+	VDIVPS      Z9, Z6, Z6
+	VMINPS      Z1, Z6, Z6
+	VMULPS      Z6, Z2, Z6
+	VMOVUPS     Z6, (DI)(R11*4)
+	VMOVUPS     768(DX)(R11*4), Z9
+	VMULPS      Z9, Z3, Z9
+	VMOVAPS     Z9, Z9
+	VFMADD231PS Z6, Z8, Z9
+	VMOVUPS     768(BX)(R11*4), Z8
+	VMULPS      Z8, Z3, Z8
+	VMOVAPS     Z8, Z8
+	VFMADD231PS Z6, Z7, Z8
+	VMOVUPS     Z9, 768(DX)(R11*4)
+	VMOVUPS     Z8, 768(BX)(R11*4)
+	VMOVUPS     (R8)(R11*4), Z6
+	VMOVUPS     (R9)(R11*4), Z7
+	VMOVUPS     (DX)(R11*4), Z8
+	VMOVUPS     -4(DX)(R11*4), Z9
+	VSUBPS      Z9, Z8, Z8
+	VMOVUPS     (BX)(R11*4), Z9
+	VMOVUPS     (R10)(R11*4), Z10
+	VSUBPS      Z10, Z9, Z9
+	VADDPS      Z9, Z8, Z8
+	VSUBPS      Z7, Z6, Z9
+	VMOVAPS     Z9, Z9
+	VFMADD231PS Z4, Z8, Z9
+	VMOVAPS     Z7, Z7
+	VFMADD231PS Z5, Z9, Z7
+	VSUBPS      Z6, Z7, Z8
+	VMOVAPS     Z6, Z6
+	VFMADD231PS Z2, Z8, Z6
+	VADDPS      Z8, Z7, Z7
+	VMOVUPS     Z6, (R8)(R11*4)
+	VMOVUPS     Z7, (AX)(R11*4)
+	ADDQ        $0x10, R11
+	CMPQ        R11, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func relaxOtherVector(lo int, hi int, s int, factor []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+// Requires: AVX, FMA3
+TEXT ·relaxOtherVector(SB), NOSPLIT, $0-188
+	MOVQ         ahead_base+72(FP), AX
+	MOVQ         ahead_base+72(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         px_base+96(FP), DX
+	MOVQ         py_base+120(FP), BX
+	MOVQ         factor_base+24(FP), SI
+	MOVQ         u_base+48(FP), DI
+	MOVQ         f_base+144(FP), R8
+	MOVQ         py_base+120(FP), R9
+	MOVQ         s+16(FP), R10
+	IMUL3Q       $-4, R10, R10
+	ADDQ         R10, R9
+	VBROADCASTSS sigma+168(FP), Y0
+	VBROADCASTSS rest+184(FP), Y1
+	VBROADCASTSS tau+172(FP), Y2
+	VBROADCASTSS keep+176(FP), Y3
+	VBROADCASTSS rho+180(FP), Y4
+	MOVQ         lo+0(FP), R10
+
+loop:
+	VMOVUPS     768(AX)(R10*4), Y5
+	VMOVUPS     772(AX)(R10*4), Y6
+	VSUBPS      Y5, Y6, Y6
+	VCMPPS      $0x07, Y6, Y6, Y7
+	VANDPS      Y6, Y7, Y6
+	VMOVUPS     768(CX)(R10*4), Y7
+	VSUBPS      Y5, Y7, Y5
+	VCMPPS      $0x07, Y5, Y5, Y7
+	VANDPS      Y5, Y7, Y5
+	VMOVUPS     768(DX)(R10*4), Y7
+	VFMADD231PS Y0, Y6, Y7
+	VMOVUPS     768(BX)(R10*4), Y6
+	VFMADD231PS Y0, Y5, Y6
+	VMOVUPS     (SI)(R10*4), Y5
+	VMULPS      768(DX)(R10*4), Y1, Y8
+	VFMADD231PS Y5, Y7, Y8
+	VMULPS      768(BX)(R10*4), Y1, Y7
+	VFMADD231PS Y5, Y6, Y7
+	VMOVUPS     Y8, 768(DX)(R10*4)
+	VMOVUPS     Y7, 768(BX)(R10*4)
+	VMOVUPS     (DI)(R10*4), Y5
+	VMOVUPS     (R8)(R10*4), Y6
+	VMOVUPS     (DX)(R10*4), Y7
+	VSUBPS      -4(DX)(R10*4), Y7, Y7
+	VMOVUPS     (BX)(R10*4), Y8
+	VSUBPS      (R9)(R10*4), Y8, Y8
+	VADDPS      Y8, Y7, Y7
+	VSUBPS      Y6, Y5, Y8
+	VFMADD231PS Y2, Y7, Y8
+	VFMADD231PS Y3, Y8, Y6
+	VSUBPS      Y5, Y6, Y7
+	VFMADD231PS Y4, Y7, Y5
+	VADDPS      Y7, Y6, Y6
+	VMOVUPS     Y5, (DI)(R10*4)
+	VMOVUPS     Y6, (AX)(R10*4)
+	ADDQ        $0x08, R10
+	CMPQ        R10, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func relaxOtherAVX512(lo int, hi int, s int, factor []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+// Requires: AVX, AVX512F
+TEXT ·relaxOtherAVX512(SB), NOSPLIT, $0-188
+	MOVQ         ahead_base+72(FP), AX
+	MOVQ         ahead_base+72(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         px_base+96(FP), DX
+	MOVQ         py_base+120(FP), BX
+	MOVQ         factor_base+24(FP), SI
+	MOVQ         u_base+48(FP), DI
+	MOVQ         f_base+144(FP), R8
+	MOVQ         py_base+120(FP), R9
+	MOVQ         s+16(FP), R10
+	IMUL3Q       $-4, R10, R10
+	ADDQ         R10, R9
+	VBROADCASTSS sigma+168(FP), Z0
+	VBROADCASTSS rest+184(FP), Z1
+	VBROADCASTSS tau+172(FP), Z2
+	VBROADCASTSS keep+176(FP), Z3
+	VBROADCASTSS rho+180(FP), Z4
+	MOVQ         lo+0(FP), R10
+
+loop:
+	VMOVUPS     768(AX)(R10*4), Z5
+	VMOVUPS     772(AX)(R10*4), Z6
+	VSUBPS      Z5, Z6, Z6
+	VCMPPS      $0x07, Z6, Z6, K1
+	VMOVAPS.Z   Z6, K1, Z6
+	VMOVUPS     768(CX)(R10*4), Z7
+	VSUBPS      Z5, Z7, Z5
+	VCMPPS      $0x07, Z5, Z5, K1
+	VMOVAPS.Z   Z5, K1, Z5
+	VMOVUPS     768(DX)(R10*4), Z7
+	VMOVAPS     Z7, Z7
+	VFMADD231PS Z0, Z6, Z7
+	VMOVUPS     768(BX)(R10*4), Z6
+	VMOVAPS     Z6, Z6
+	VFMADD231PS Z0, Z5, Z6
+	VMOVUPS     (SI)(R10*4), Z5
+	VMOVUPS     768(DX)(R10*4), Z8
+	VMULPS      Z8, Z1, Z8
+	VMOVAPS     Z8, Z8
+	VFMADD231PS Z5, Z7, Z8
+	VMOVUPS     768(BX)(R10*4), Z7
+	VMULPS      Z7, Z1, Z7
+	VMOVAPS     Z7, Z7
+	VFMADD231PS Z5, Z6, Z7
+	VMOVUPS     Z8, 768(DX)(R10*4)
+	VMOVUPS     Z7, 768(BX)(R10*4)
+	VMOVUPS     (DI)(R10*4), Z5
+	VMOVUPS     (R8)(R10*4), Z6
+	VMOVUPS     (DX)(R10*4), Z7
+	VMOVUPS     -4(DX)(R10*4), Z8
+	VSUBPS      Z8, Z7, Z7
+	VMOVUPS     (BX)(R10*4), Z8
+	VMOVUPS     (R9)(R10*4), Z9
+	VSUBPS      Z9, Z8, Z8
+	VADDPS      Z8, Z7, Z7
+	VSUBPS      Z6, Z5, Z8
+	VMOVAPS     Z8, Z8
+	VFMADD231PS Z2, Z7, Z8
+	VMOVAPS     Z6, Z6
+	VFMADD231PS Z3, Z8, Z6
+	VSUBPS      Z5, Z6, Z7
+	VMOVAPS     Z5, Z5
+	VFMADD231PS Z4, Z7, Z5
+	VADDPS      Z7, Z6, Z6
+	VMOVUPS     Z5, (DI)(R10*4)
+	VMOVUPS     Z6, (AX)(R10*4)
+	ADDQ        $0x10, R10
+	CMPQ        R10, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func surveyVector(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32)
+// Requires: AVX, FMA3
+TEXT ·surveyVector(SB), NOSPLIT, $0-144
+	MOVQ         f_base+120(FP), AX
+	MOVQ         u_base+96(FP), CX
+	MOVQ         u_base+96(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         v_base+24(FP), BX
+	MOVQ         size_base+48(FP), SI
+	MOVQ         slope_base+72(FP), DI
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	MOVQ         lo+0(FP), R8
+
+loop:
+	VMOVUPS     (AX)(R8*4), Y1
+	VSUBPS      (CX)(R8*4), Y1, Y1
+	VMOVUPS     (CX)(R8*4), Y2
+	VMOVUPS     4(CX)(R8*4), Y3
+	VSUBPS      Y2, Y3, Y3
+	VCMPPS      $0x07, Y3, Y3, Y4
+	VANDPS      Y3, Y4, Y3
+	VMOVUPS     (DX)(R8*4), Y4
+	VSUBPS      Y2, Y4, Y2
+	VCMPPS      $0x07, Y2, Y2, Y4
+	VANDPS      Y2, Y4, Y2
+	VMOVUPS     Y1, (BX)(R8*4)
+	VMOVUPS     (SI)(R8*4), Y4
+	VFMADD231PS Y1, Y1, Y4
+	VMOVUPS     Y4, (SI)(R8*4)
+	VMOVUPS     (DI)(R8*4), Y4
+	VFMADD231PS Y2, Y2, Y4
+	VFMADD231PS Y3, Y3, Y4
+	VMULPS      Y0, Y1, Y1
+	VADDPS      Y1, Y4, Y1
+	VMOVUPS     Y1, (DI)(R8*4)
+	ADDQ        $0x08, R8
+	CMPQ        R8, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func surveyAVX512(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32)
+// Requires: AVX, AVX512F
+TEXT ·surveyAVX512(SB), NOSPLIT, $0-144
+	MOVQ         f_base+120(FP), AX
+	MOVQ         u_base+96(FP), CX
+	MOVQ         u_base+96(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         v_base+24(FP), BX
+	MOVQ         size_base+48(FP), SI
+	MOVQ         slope_base+72(FP), DI
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	MOVQ         lo+0(FP), R8
+
+loop:
+	VMOVUPS     (AX)(R8*4), Z1
+	VMOVUPS     (CX)(R8*4), Z2
+	VSUBPS      Z2, Z1, Z1
+	VMOVUPS     (CX)(R8*4), Z2
+	VMOVUPS     4(CX)(R8*4), Z3
+	VSUBPS      Z2, Z3, Z3
+	VCMPPS      $0x07, Z3, Z3, K1
+	VMOVAPS.Z   Z3, K1, Z3
+	VMOVUPS     (DX)(R8*4), Z4
+	VSUBPS      Z2, Z4, Z2
+	VCMPPS      $0x07, Z2, Z2, K1
+	VMOVAPS.Z   Z2, K1, Z2
+	VMOVUPS     Z1, (BX)(R8*4)
+	VMOVUPS     (SI)(R8*4), Z4
+	VMOVAPS     Z4, Z4
+	VFMADD231PS Z1, Z1, Z4
+	VMOVUPS     Z4, (SI)(R8*4)
+	VMOVUPS     (DI)(R8*4), Z4
+	VMOVAPS     Z4, Z4
+	VFMADD231PS Z2, Z2, Z4
+	VMOVAPS     Z4, Z2
+	VFMADD231PS Z3, Z3, Z2
+	VMULPS      Z0, Z1, Z1
+	VADDPS      Z1, Z2, Z1
+	VMOVUPS     Z1, (DI)(R8*4)
+	ADDQ        $0x10, R8
+	CMPQ        R8, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func lengthsVector(lo int, hi int, size []float32, slope []float32, share float32)
+// Requires: AVX
+TEXT ·lengthsVector(SB), NOSPLIT, $0-68
+	MOVQ         slope_base+40(FP), AX
+	MOVQ         size_base+16(FP), CX
+	VBROADCASTSS share+64(FP), Y0
+	VBROADCASTSS f00000000<>+0(SB), Y1
+	MOVQ         lo+0(FP), DX
+
+loop:
+	VMOVUPS (AX)(DX*4), Y2
+	VSQRTPS Y2, Y2
+	VMOVUPS (CX)(DX*4), Y3
+	VSQRTPS Y3, Y3
+	VMULPS  Y2, Y0, Y4
+	VSUBPS  Y4, Y3, Y3
+	VMAXPS  Y3, Y1, Y3
+	VMOVUPS Y3, (CX)(DX*4)
+	VMOVUPS Y2, (AX)(DX*4)
+	ADDQ    $0x08, DX
+	CMPQ    DX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func lengthsAVX512(lo int, hi int, size []float32, slope []float32, share float32)
+// Requires: AVX, AVX512F
+TEXT ·lengthsAVX512(SB), NOSPLIT, $0-68
+	MOVQ         slope_base+40(FP), AX
+	MOVQ         size_base+16(FP), CX
+	VBROADCASTSS share+64(FP), Z0
+	VBROADCASTSS f00000000<>+0(SB), Z1
+	MOVQ         lo+0(FP), DX
+
+loop:
+	VMOVUPS (AX)(DX*4), Z2
+	VSQRTPS Z2, Z2
+	VMOVUPS (CX)(DX*4), Z3
+	VSQRTPS Z3, Z3
+	VMULPS  Z2, Z0, Z4
+	VSUBPS  Z4, Z3, Z3
+	VMAXPS  Z3, Z1, Z3
+	VMOVUPS Z3, (CX)(DX*4)
+	VMOVUPS Z2, (AX)(DX*4)
+	ADDQ    $0x10, DX
+	CMPQ    DX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func reweighVector(lo int, hi int, s int, bound []float32, size []float32, slope []float32, floor float32, gain float32, knee float32, weight float32, perEdge float32)
+// Requires: AVX, FMA3
+TEXT ·reweighVector(SB), NOSPLIT, $0-116
+	MOVQ         size_base+48(FP), AX
+	MOVQ         slope_base+72(FP), CX
+	MOVQ         slope_base+72(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         slope_base+72(FP), BX
+	MOVQ         s+16(FP), SI
+	IMUL3Q       $-4, SI, SI
+	ADDQ         SI, BX
+	MOVQ         bound_base+24(FP), SI
+	VBROADCASTSS floor+96(FP), Y0
+	VBROADCASTSS knee+104(FP), Y1
+	VBROADCASTSS gain+100(FP), Y2
+	VBROADCASTSS f3e4ccccd<>+0(SB), Y3
+	VBROADCASTSS weight+108(FP), Y4
+	VBROADCASTSS perEdge+112(FP), Y5
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VADDPS      (AX)(DI*4), Y0, Y6
+	VADDPS      Y1, Y6, Y7
+	VDIVPS      Y7, Y2, Y7
+	VSQRTPS     Y7, Y7
+	VMULPS      Y7, Y6, Y6
+	VMOVUPS     (CX)(DI*4), Y7
+	VMOVUPS     4(CX)(DI*4), Y8
+	VSUBPS      Y7, Y8, Y8
+	VCMPPS      $0x07, Y8, Y8, Y9
+	VANDPS      Y8, Y9, Y8
+	VMOVUPS     -4(CX)(DI*4), Y9
+	VSUBPS      Y7, Y9, Y9
+	VCMPPS      $0x07, Y9, Y9, Y10
+	VANDPS      Y9, Y10, Y9
+	VADDPS      Y9, Y8, Y8
+	VMOVUPS     (DX)(DI*4), Y9
+	VSUBPS      Y7, Y9, Y9
+	VCMPPS      $0x07, Y9, Y9, Y10
+	VANDPS      Y9, Y10, Y9
+	VMOVUPS     (BX)(DI*4), Y10
+	VSUBPS      Y7, Y10, Y7
+	VCMPPS      $0x07, Y7, Y7, Y10
+	VANDPS      Y7, Y10, Y7
+	VADDPS      Y7, Y9, Y7
+	VADDPS      Y7, Y8, Y7
+	VMOVUPS     (CX)(DI*4), Y8
+	VFMADD231PS Y3, Y7, Y8
+	VMULPS      Y6, Y4, Y7
+	VMULPS      Y6, Y7, Y7
+	VFMADD231PS Y5, Y8, Y6
+	VDIVPS      Y6, Y7, Y6
+	VMOVUPS     Y6, (SI)(DI*4)
+	ADDQ        $0x08, DI
+	CMPQ        DI, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+DATA f3e4ccccd<>+0(SB)/4, $0x3e4ccccd
+GLOBL f3e4ccccd<>(SB), RODATA|NOPTR, $4
+
+// func reweighAVX512(lo int, hi int, s int, bound []float32, size []float32, slope []float32, floor float32, gain float32, knee float32, weight float32, perEdge float32)
+// Requires: AVX, AVX512F
+TEXT ·reweighAVX512(SB), NOSPLIT, $0-116
+	MOVQ         size_base+48(FP), AX
+	MOVQ         slope_base+72(FP), CX
+	MOVQ         slope_base+72(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         slope_base+72(FP), BX
+	MOVQ         s+16(FP), SI
+	IMUL3Q       $-4, SI, SI
+	ADDQ         SI, BX
+	MOVQ         bound_base+24(FP), SI
+	VBROADCASTSS floor+96(FP), Z0
+	VBROADCASTSS knee+104(FP), Z1
+	VBROADCASTSS gain+100(FP), Z2
+	VBROADCASTSS f3e4ccccd<>+0(SB), Z3
+	VBROADCASTSS weight+108(FP), Z4
+	VBROADCASTSS perEdge+112(FP), Z5
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS     (AX)(DI*4), Z6
+	VADDPS      Z0, Z6, Z6
+	VADDPS      Z1, Z6, Z7
+	VDIVPS      Z7, Z2, Z7
+	VSQRTPS     Z7, Z7
+	VMULPS      Z7, Z6, Z6
+	VMOVUPS     (CX)(DI*4), Z7
+	VMOVUPS     4(CX)(DI*4), Z8
+	VSUBPS      Z7, Z8, Z8
+	VCMPPS      $0x07, Z8, Z8, K1
+	VMOVAPS.Z   Z8, K1, Z8
+	VMOVUPS     -4(CX)(DI*4), Z9
+	VSUBPS      Z7, Z9, Z9
+	VCMPPS      $0x07, Z9, Z9, K1
+	VMOVAPS.Z   Z9, K1, Z9
+	VADDPS      Z9, Z8, Z8
+	VMOVUPS     (DX)(DI*4), Z9
+	VSUBPS      Z7, Z9, Z9
+	VCMPPS      $0x07, Z9, Z9, K1
+	VMOVAPS.Z   Z9, K1, Z9
+	VMOVUPS     (BX)(DI*4), Z10
+	VSUBPS      Z7, Z10, Z7
+	VCMPPS      $0x07, Z7, Z7, K1
+	VMOVAPS.Z   Z7, K1, Z7
+	VADDPS      Z7, Z9, Z7
+	VADDPS      Z7, Z8, Z7
+	VMOVUPS     (CX)(DI*4), Z8
+	VMOVAPS     Z8, Z8
+	VFMADD231PS Z3, Z7, Z8
+	VMULPS      Z6, Z4, Z7
+	VMULPS      Z6, Z7, Z7
+	VMOVAPS     Z6, Z6
+	VFMADD231PS Z8, Z5, Z6
+	VDIVPS      Z6, Z7, Z6
+	VMOVUPS     Z6, (SI)(DI*4)
+	ADDQ        $0x10, DI
+	CMPQ        DI, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func spreadVector(lo int, hi int, s int, dst []float32, u []float32, share float32)
+// Requires: AVX, FMA3
+TEXT ·spreadVector(SB), NOSPLIT, $0-76
+	MOVQ         u_base+48(FP), AX
+	MOVQ         u_base+48(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         u_base+48(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $-4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         dst_base+24(FP), BX
+	VBROADCASTSS share+72(FP), Y0
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS     (AX)(SI*4), Y1
+	VMOVUPS     (CX)(SI*4), Y2
+	VSUBPS      Y1, Y2, Y2
+	VCMPPS      $0x07, Y2, Y2, Y3
+	VANDPS      Y2, Y3, Y2
+	VMOVUPS     (DX)(SI*4), Y3
+	VSUBPS      Y1, Y3, Y3
+	VCMPPS      $0x07, Y3, Y3, Y4
+	VANDPS      Y3, Y4, Y3
+	VADDPS      Y3, Y2, Y2
+	VFMADD231PS Y0, Y2, Y1
+	VMOVUPS     Y1, (BX)(SI*4)
+	ADDQ        $0x08, SI
+	CMPQ        SI, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func spreadAVX512(lo int, hi int, s int, dst []float32, u []float32, share float32)
+// Requires: AVX, AVX512F
+TEXT ·spreadAVX512(SB), NOSPLIT, $0-76
+	MOVQ         u_base+48(FP), AX
+	MOVQ         u_base+48(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         u_base+48(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $-4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         dst_base+24(FP), BX
+	VBROADCASTSS share+72(FP), Z0
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS     (AX)(SI*4), Z1
+	VMOVUPS     (CX)(SI*4), Z2
+	VSUBPS      Z1, Z2, Z2
+	VCMPPS      $0x07, Z2, Z2, K1
+	VMOVAPS.Z   Z2, K1, Z2
+	VMOVUPS     (DX)(SI*4), Z3
+	VSUBPS      Z1, Z3, Z3
+	VCMPPS      $0x07, Z3, Z3, K1
+	VMOVAPS.Z   Z3, K1, Z3
+	VADDPS      Z3, Z2, Z2
+	VMOVAPS     Z1, Z1
+	VFMADD231PS Z0, Z2, Z1
+	VMOVUPS     Z1, (BX)(SI*4)
+	ADDQ        $0x10, SI
+	CMPQ        SI, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func spreadWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, share float32)
+// Requires: AVX, FMA3
+TEXT ·spreadWithinVector(SB), NOSPLIT, $0-100
+	MOVQ         u_base+48(FP), AX
+	MOVQ         run_base+72(FP), CX
+	MOVQ         run_base+72(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         u_base+48(FP), BX
+	MOVQ         s+16(FP), SI
+	IMUL3Q       $+4, SI, SI
+	ADDQ         SI, BX
+	MOVQ         run_base+72(FP), SI
+	MOVQ         s+16(FP), DI
+	IMUL3Q       $-4, DI, DI
+	ADDQ         DI, SI
+	MOVQ         u_base+48(FP), DI
+	MOVQ         s+16(FP), R8
+	IMUL3Q       $-4, R8, R8
+	ADDQ         R8, DI
+	MOVQ         dst_base+24(FP), R8
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS share+96(FP), Y1
+	MOVQ         lo+0(FP), R9
+
+loop:
+	VMOVUPS     (AX)(R9*4), Y2
+	VMOVUPS     (CX)(R9*4), Y3
+	VMOVUPS     (DX)(R9*4), Y4
+	VCMPPS      $0x00, Y3, Y4, Y4
+	VMOVUPS     (BX)(R9*4), Y5
+	VSUBPS      Y2, Y5, Y5
+	VCMPPS      $0x07, Y5, Y5, Y6
+	VANDPS      Y5, Y6, Y5
+	VBLENDVPS   Y4, Y5, Y0, Y4
+	VMOVUPS     (SI)(R9*4), Y5
+	VCMPPS      $0x00, Y3, Y5, Y3
+	VMOVUPS     (DI)(R9*4), Y5
+	VSUBPS      Y2, Y5, Y5
+	VCMPPS      $0x07, Y5, Y5, Y6
+	VANDPS      Y5, Y6, Y5
+	VBLENDVPS   Y3, Y5, Y0, Y3
+	VADDPS      Y3, Y4, Y3
+	VFMADD231PS Y1, Y3, Y2
+	VMOVUPS     Y2, (R8)(R9*4)
+	ADDQ        $0x08, R9
+	CMPQ        R9, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func spreadWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, share float32)
+// Requires: AVX, AVX512F
+TEXT ·spreadWithinAVX512(SB), NOSPLIT, $0-100
+	MOVQ         u_base+48(FP), AX
+	MOVQ         run_base+72(FP), CX
+	MOVQ         run_base+72(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         u_base+48(FP), BX
+	MOVQ         s+16(FP), SI
+	IMUL3Q       $+4, SI, SI
+	ADDQ         SI, BX
+	MOVQ         run_base+72(FP), SI
+	MOVQ         s+16(FP), DI
+	IMUL3Q       $-4, DI, DI
+	ADDQ         DI, SI
+	MOVQ         u_base+48(FP), DI
+	MOVQ         s+16(FP), R8
+	IMUL3Q       $-4, R8, R8
+	ADDQ         R8, DI
+	MOVQ         dst_base+24(FP), R8
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS share+96(FP), Z1
+	MOVQ         lo+0(FP), R9
+
+loop:
+	VMOVUPS     (AX)(R9*4), Z2
+	VMOVUPS     (CX)(R9*4), Z3
+	VMOVUPS     (DX)(R9*4), Z4
+	VCMPPS      $0x00, Z3, Z4, K1
+	VMOVUPS     (BX)(R9*4), Z4
+	VSUBPS      Z2, Z4, Z4
+	VCMPPS      $0x07, Z4, Z4, K2
+	VMOVAPS.Z   Z4, K2, Z4
+	VMOVAPS     Z0, Z5
+	VMOVAPS     Z4, K1, Z5
+	VMOVUPS     (SI)(R9*4), Z4
+	VCMPPS      $0x00, Z3, Z4, K1
+	VMOVUPS     (DI)(R9*4), Z3
+	VSUBPS      Z2, Z3, Z3
+	VCMPPS      $0x07, Z3, Z3, K2
+	VMOVAPS.Z   Z3, K2, Z3
+	VMOVAPS     Z0, Z4
+	VMOVAPS     Z3, K1, Z4
+	VADDPS      Z4, Z5, Z3
+	VMOVAPS     Z2, Z2
+	VFMADD231PS Z1, Z3, Z2
+	VMOVUPS     Z2, (R8)(R9*4)
+	ADDQ        $0x10, R9
+	CMPQ        R9, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func narrowGapVector(lo int, hi int, s int, dst []float32, u []float32)
+// Requires: AVX
+TEXT ·narrowGapVector(SB), NOSPLIT, $0-72
+	MOVQ         u_base+48(FP), AX
+	MOVQ         s+16(FP), CX
+	IMUL3Q       $+8, CX, CX
+	ADDQ         CX, AX
+	MOVQ         u_base+48(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+12, DX, DX
+	ADDQ         DX, CX
+	MOVQ         u_base+48(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+16, BX, BX
+	ADDQ         BX, DX
+	MOVQ         u_base+48(FP), BX
+	MOVQ         s+16(FP), SI
+	IMUL3Q       $+20, SI, SI
+	ADDQ         SI, BX
+	MOVQ         u_base+48(FP), SI
+	MOVQ         s+16(FP), DI
+	IMUL3Q       $+24, DI, DI
+	ADDQ         DI, SI
+	MOVQ         u_base+48(FP), DI
+	MOVQ         s+16(FP), R8
+	IMUL3Q       $+28, R8, R8
+	ADDQ         R8, DI
+	MOVQ         u_base+48(FP), R8
+	MOVQ         s+16(FP), R9
+	IMUL3Q       $+32, R9, R9
+	ADDQ         R9, R8
+	MOVQ         u_base+48(FP), R9
+	MOVQ         u_base+48(FP), R10
+	MOVQ         s+16(FP), R11
+	IMUL3Q       $+4, R11, R11
+	ADDQ         R11, R10
+	MOVQ         dst_base+24(FP), R11
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	MOVQ         lo+0(FP), R12
+
+loop:
+	VMOVUPS   (AX)(R12*4), Y2
+	VMOVUPS   (CX)(R12*4), Y3
+	VMULPS    Y0, Y2, Y4
+	VADDPS    Y1, Y4, Y4
+	VCMPPS    $0x07, Y4, Y4, Y5
+	VANDPS    Y4, Y5, Y4
+	VCMPPS    $0x00, Y0, Y4, Y4
+	VBLENDVPS Y4, Y3, Y2, Y2
+	VMOVUPS   (DX)(R12*4), Y3
+	VMOVUPS   (BX)(R12*4), Y4
+	VMULPS    Y0, Y3, Y5
+	VADDPS    Y1, Y5, Y5
+	VCMPPS    $0x07, Y5, Y5, Y6
+	VANDPS    Y5, Y6, Y5
+	VCMPPS    $0x00, Y0, Y5, Y5
+	VBLENDVPS Y5, Y4, Y3, Y3
+	VMULPS    Y0, Y2, Y4
+	VADDPS    Y1, Y4, Y4
+	VCMPPS    $0x07, Y4, Y4, Y5
+	VANDPS    Y4, Y5, Y4
+	VCMPPS    $0x00, Y0, Y4, Y4
+	VBLENDVPS Y4, Y3, Y2, Y2
+	VMOVUPS   (SI)(R12*4), Y3
+	VMOVUPS   (DI)(R12*4), Y4
+	VMULPS    Y0, Y3, Y5
+	VADDPS    Y1, Y5, Y5
+	VCMPPS    $0x07, Y5, Y5, Y6
+	VANDPS    Y5, Y6, Y5
+	VCMPPS    $0x00, Y0, Y5, Y5
+	VBLENDVPS Y5, Y4, Y3, Y3
+	VMOVUPS   (R8)(R12*4), Y4
+	VMULPS    Y0, Y3, Y5
+	VADDPS    Y1, Y5, Y5
+	VCMPPS    $0x07, Y5, Y5, Y6
+	VANDPS    Y5, Y6, Y5
+	VCMPPS    $0x00, Y0, Y5, Y5
+	VBLENDVPS Y5, Y4, Y3, Y3
+	VMULPS    Y0, Y2, Y4
+	VADDPS    Y1, Y4, Y4
+	VCMPPS    $0x07, Y4, Y4, Y5
+	VANDPS    Y4, Y5, Y4
+	VCMPPS    $0x00, Y0, Y4, Y4
+	VBLENDVPS Y4, Y3, Y2, Y2
+	VMULPS    (R9)(R12*4), Y0, Y3
+	VMULPS    Y0, Y2, Y2
+	VADDPS    Y2, Y3, Y2
+	VMULPS    (R10)(R12*4), Y0, Y3
+	VADDPS    Y1, Y3, Y3
+	VCMPPS    $0x07, Y3, Y3, Y4
+	VANDPS    Y3, Y4, Y3
+	VSUBPS    Y3, Y1, Y3
+	VDIVPS    Y3, Y0, Y3
+	VADDPS    Y3, Y2, Y2
+	VMOVUPS   Y2, (R11)(R12*4)
+	ADDQ      $0x08, R12
+	CMPQ      R12, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func narrowGapAVX512(lo int, hi int, s int, dst []float32, u []float32)
+// Requires: AVX, AVX512F
+TEXT ·narrowGapAVX512(SB), NOSPLIT, $0-72
+	MOVQ         u_base+48(FP), AX
+	MOVQ         s+16(FP), CX
+	IMUL3Q       $+8, CX, CX
+	ADDQ         CX, AX
+	MOVQ         u_base+48(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+12, DX, DX
+	ADDQ         DX, CX
+	MOVQ         u_base+48(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+16, BX, BX
+	ADDQ         BX, DX
+	MOVQ         u_base+48(FP), BX
+	MOVQ         s+16(FP), SI
+	IMUL3Q       $+20, SI, SI
+	ADDQ         SI, BX
+	MOVQ         u_base+48(FP), SI
+	MOVQ         s+16(FP), DI
+	IMUL3Q       $+24, DI, DI
+	ADDQ         DI, SI
+	MOVQ         u_base+48(FP), DI
+	MOVQ         s+16(FP), R8
+	IMUL3Q       $+28, R8, R8
+	ADDQ         R8, DI
+	MOVQ         u_base+48(FP), R8
+	MOVQ         s+16(FP), R9
+	IMUL3Q       $+32, R9, R9
+	ADDQ         R9, R8
+	MOVQ         u_base+48(FP), R9
+	MOVQ         u_base+48(FP), R10
+	MOVQ         s+16(FP), R11
+	IMUL3Q       $+4, R11, R11
+	ADDQ         R11, R10
+	MOVQ         dst_base+24(FP), R11
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	MOVQ         lo+0(FP), R12
+
+loop:
+	VMOVUPS   (AX)(R12*4), Z2
+	VMOVUPS   (CX)(R12*4), Z3
+	VMULPS    Z0, Z2, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VCMPPS    $0x00, Z0, Z4, K1
+	VMOVAPS   Z2, Z2
+	VMOVAPS   Z3, K1, Z2
+	VMOVUPS   (DX)(R12*4), Z3
+	VMOVUPS   (BX)(R12*4), Z4
+	VMULPS    Z0, Z3, Z5
+	VADDPS    Z1, Z5, Z5
+	VCMPPS    $0x07, Z5, Z5, K1
+	VMOVAPS.Z Z5, K1, Z5
+	VCMPPS    $0x00, Z0, Z5, K1
+	VMOVAPS   Z3, Z3
+	VMOVAPS   Z4, K1, Z3
+	VMULPS    Z0, Z2, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VCMPPS    $0x00, Z0, Z4, K1
+	VMOVAPS   Z2, Z2
+	VMOVAPS   Z3, K1, Z2
+	VMOVUPS   (SI)(R12*4), Z3
+	VMOVUPS   (DI)(R12*4), Z4
+	VMULPS    Z0, Z3, Z5
+	VADDPS    Z1, Z5, Z5
+	VCMPPS    $0x07, Z5, Z5, K1
+	VMOVAPS.Z Z5, K1, Z5
+	VCMPPS    $0x00, Z0, Z5, K1
+	VMOVAPS   Z3, Z3
+	VMOVAPS   Z4, K1, Z3
+	VMOVUPS   (R8)(R12*4), Z4
+	VMULPS    Z0, Z3, Z5
+	VADDPS    Z1, Z5, Z5
+	VCMPPS    $0x07, Z5, Z5, K1
+	VMOVAPS.Z Z5, K1, Z5
+	VCMPPS    $0x00, Z0, Z5, K1
+	VMOVAPS   Z3, Z3
+	VMOVAPS   Z4, K1, Z3
+	VMULPS    Z0, Z2, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VCMPPS    $0x00, Z0, Z4, K1
+	VMOVAPS   Z2, Z2
+	VMOVAPS   Z3, K1, Z2
+	VMOVUPS   (R9)(R12*4), Z3
+	VMULPS    Z0, Z3, Z3
+	VMULPS    Z0, Z2, Z2
+	VADDPS    Z2, Z3, Z2
+	VMOVUPS   (R10)(R12*4), Z3
+	VMULPS    Z0, Z3, Z3
+	VADDPS    Z1, Z3, Z3
+	VCMPPS    $0x07, Z3, Z3, K1
+	VMOVAPS.Z Z3, K1, Z3
+	VSUBPS    Z3, Z1, Z3
+	VDIVPS    Z3, Z0, Z3
+	VADDPS    Z3, Z2, Z2
+	VMOVUPS   Z2, (R11)(R12*4)
+	ADDQ      $0x10, R12
+	CMPQ      R12, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32)
+// Requires: AVX
+TEXT ·standOutVector(SB), NOSPLIT, $0-160
+	MOVQ         x_base+40(FP), AX
+	MOVQ         a_base+64(FP), CX
+	MOVQ         b_base+88(FP), DX
+	MOVQ         c_base+112(FP), BX
+	MOVQ         d_base+136(FP), SI
+	MOVQ         dst_base+16(FP), DI
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	MOVQ         lo+0(FP), R8
+
+loop:
+	VMOVUPS (AX)(R8*4), Y1
+	VSUBPS  (CX)(R8*4), Y1, Y2
+	VCMPPS  $0x07, Y2, Y2, Y3
+	VANDPS  Y2, Y3, Y2
+	VSUBPS  (DX)(R8*4), Y1, Y3
+	VCMPPS  $0x07, Y3, Y3, Y4
+	VANDPS  Y3, Y4, Y3
+	VSUBPS  (BX)(R8*4), Y1, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VSUBPS  (SI)(R8*4), Y1, Y1
+	VCMPPS  $0x07, Y1, Y1, Y5
+	VANDPS  Y1, Y5, Y1
+	VMINPS  Y3, Y2, Y5
+	VMINPS  Y1, Y4, Y6
+	VMAXPS  Y6, Y5, Y5
+	VMAXPS  Y3, Y2, Y2
+	VMAXPS  Y1, Y4, Y1
+	VMINPS  Y1, Y2, Y1
+	VMINPS  Y1, Y5, Y2
+	VMAXPS  Y1, Y5, Y1
+	VMAXPS  Y0, Y2, Y2
+	VMINPS  Y2, Y1, Y1
+	VMOVUPS Y1, (DI)(R8*4)
+	ADDQ    $0x08, R8
+	CMPQ    R8, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32)
+// Requires: AVX, AVX512F
+TEXT ·standOutAVX512(SB), NOSPLIT, $0-160
+	MOVQ         x_base+40(FP), AX
+	MOVQ         a_base+64(FP), CX
+	MOVQ         b_base+88(FP), DX
+	MOVQ         c_base+112(FP), BX
+	MOVQ         d_base+136(FP), SI
+	MOVQ         dst_base+16(FP), DI
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	MOVQ         lo+0(FP), R8
+
+loop:
+	VMOVUPS   (AX)(R8*4), Z1
+	VMOVUPS   (CX)(R8*4), Z2
+	VSUBPS    Z2, Z1, Z2
+	VCMPPS    $0x07, Z2, Z2, K1
+	VMOVAPS.Z Z2, K1, Z2
+	VMOVUPS   (DX)(R8*4), Z3
+	VSUBPS    Z3, Z1, Z3
+	VCMPPS    $0x07, Z3, Z3, K1
+	VMOVAPS.Z Z3, K1, Z3
+	VMOVUPS   (BX)(R8*4), Z4
+	VSUBPS    Z4, Z1, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VMOVUPS   (SI)(R8*4), Z5
+	VSUBPS    Z5, Z1, Z1
+	VCMPPS    $0x07, Z1, Z1, K1
+	VMOVAPS.Z Z1, K1, Z1
+	VMINPS    Z3, Z2, Z5
+	VMINPS    Z1, Z4, Z6
+	VMAXPS    Z6, Z5, Z5
+	VMAXPS    Z3, Z2, Z2
+	VMAXPS    Z1, Z4, Z1
+	VMINPS    Z1, Z2, Z1
+	VMINPS    Z1, Z5, Z2
+	VMAXPS    Z1, Z5, Z1
+	VMAXPS    Z0, Z2, Z2
+	VMINPS    Z2, Z1, Z1
+	VMOVUPS   Z1, (DI)(R8*4)
+	ADDQ      $0x10, R8
+	CMPQ      R8, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
 // func fitPowerVector(lo int, hi int, m []float32, z []float32, y []float32, re []float32, im []float32, kappa float32)
 // Requires: AVX
 TEXT ·fitPowerVector(SB), NOSPLIT, $0-140

@@ -6638,6 +6638,814 @@ loop:
 	BGT loop
 	RET
 
+TEXT ·addFluxVector(SB), NOSPLIT, $0-124
+	MOVD lo+0(FP), R1
+	MOVD ahead_base+48(FP), R2
+	ADD R1<<2, R2
+	MOVD ahead_base+48(FP), R3
+	ADD R1<<2, R3
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R3, R27, R3
+	MOVD px_base+72(FP), R4
+	ADD R1<<2, R4
+	MOVD py_base+96(FP), R5
+	ADD R1<<2, R5
+	MOVD sum_base+24(FP), R6
+	ADD R1<<2, R6
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU sigma+120(FP), R0
+	VDUP R0, V0.S4
+loop:
+	FMOVQ 768(R2), F1
+	FMOVQ 772(R2), F2
+	V_FSUB(3, 2, 1)
+	V_FCMEQ(2, 3, 3)
+	V_AND(2, 2, 3)
+	FMOVQ 768(R3), F3
+	V_FSUB(4, 3, 1)
+	V_FCMEQ(1, 4, 4)
+	V_AND(1, 1, 4)
+	FMOVQ 768(R4), F3
+	V_FMLA(3, 0, 2)
+	FMOVQ 768(R5), F2
+	V_FMLA(2, 0, 1)
+	FMOVQ 0(R6), F1
+	V_FMLA(1, 2, 2)
+	V_FMLA(1, 3, 3)
+	FMOVQ F1, 0(R6)
+	FMOVQ 784(R2), F1
+	FMOVQ 788(R2), F2
+	V_FSUB(3, 2, 1)
+	V_FCMEQ(2, 3, 3)
+	V_AND(2, 2, 3)
+	FMOVQ 784(R3), F3
+	V_FSUB(4, 3, 1)
+	V_FCMEQ(1, 4, 4)
+	V_AND(1, 1, 4)
+	FMOVQ 784(R4), F3
+	V_FMLA(3, 0, 2)
+	FMOVQ 784(R5), F2
+	V_FMLA(2, 0, 1)
+	FMOVQ 16(R6), F1
+	V_FMLA(1, 2, 2)
+	V_FMLA(1, 3, 3)
+	FMOVQ F1, 16(R6)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	ADD $32, R6
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·relaxLastVector(SB), NOSPLIT, $0-212
+	MOVD lo+0(FP), R1
+	MOVD ahead_base+96(FP), R2
+	ADD R1<<2, R2
+	MOVD ahead_base+96(FP), R3
+	ADD R1<<2, R3
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R3, R27, R3
+	MOVD px_base+120(FP), R4
+	ADD R1<<2, R4
+	MOVD py_base+144(FP), R5
+	ADD R1<<2, R5
+	MOVD bound_base+48(FP), R6
+	ADD R1<<2, R6
+	MOVD sum_base+24(FP), R7
+	ADD R1<<2, R7
+	MOVD u_base+72(FP), R8
+	ADD R1<<2, R8
+	MOVD f_base+168(FP), R9
+	ADD R1<<2, R9
+	MOVD py_base+144(FP), R10
+	ADD R1<<2, R10
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R10, R27, R10
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU sigma+192(FP), R0
+	VDUP R0, V0.S4
+	MOVW $0x3f800000, R0
+	VDUP R0, V1.S4
+	MOVWU rho+204(FP), R0
+	VDUP R0, V2.S4
+	MOVWU rest+208(FP), R0
+	VDUP R0, V3.S4
+	MOVWU tau+196(FP), R0
+	VDUP R0, V4.S4
+	MOVWU keep+200(FP), R0
+	VDUP R0, V5.S4
+loop:
+	FMOVQ 768(R2), F6
+	FMOVQ 772(R2), F7
+	V_FSUB(8, 7, 6)
+	V_FCMEQ(7, 8, 8)
+	V_AND(7, 7, 8)
+	FMOVQ 768(R3), F8
+	V_FSUB(9, 8, 6)
+	V_FCMEQ(6, 9, 9)
+	V_AND(6, 6, 9)
+	FMOVQ 768(R4), F8
+	V_FMLA(8, 0, 7)
+	FMOVQ 768(R5), F7
+	V_FMLA(7, 0, 6)
+	FMOVQ 768(R6), F6
+	FMOVQ 0(R7), F9
+	V_FMLA(9, 7, 7)
+	V_FMLA(9, 8, 8)
+	V_FSQRT(10, 9)
+	V_FDIV(9, 6, 10)
+	V_FCMLT(6, 9, 1)
+	V_BSL(6, 9, 1)
+	V_FMUL(9, 2, 6)
+	FMOVQ F9, 0(R7)
+	FMOVQ 768(R4), F6
+	V_FMUL(10, 3, 6)
+	V_FMLA(10, 9, 8)
+	FMOVQ 768(R5), F6
+	V_FMUL(8, 3, 6)
+	V_FMLA(8, 9, 7)
+	FMOVQ F10, 768(R4)
+	FMOVQ F8, 768(R5)
+	FMOVQ 0(R8), F6
+	FMOVQ 0(R9), F7
+	FMOVQ 0(R4), F8
+	FMOVQ -4(R4), F9
+	V_FSUB(10, 8, 9)
+	FMOVQ 0(R5), F8
+	FMOVQ 0(R10), F9
+	V_FSUB(11, 8, 9)
+	V_FADD(8, 10, 11)
+	V_FSUB(9, 6, 7)
+	V_FMLA(9, 4, 8)
+	V_FMLA(7, 5, 9)
+	V_FSUB(8, 7, 6)
+	V_FMLA(6, 2, 8)
+	V_FADD(9, 7, 8)
+	FMOVQ F6, 0(R8)
+	FMOVQ F9, 0(R2)
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	ADD $16, R8
+	ADD $16, R9
+	ADD $16, R10
+	SUBS $4, R1
+	BGT loop
+	RET
+
+TEXT ·relaxOtherVector(SB), NOSPLIT, $0-188
+	MOVD lo+0(FP), R1
+	MOVD ahead_base+72(FP), R2
+	ADD R1<<2, R2
+	MOVD ahead_base+72(FP), R3
+	ADD R1<<2, R3
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R3, R27, R3
+	MOVD px_base+96(FP), R4
+	ADD R1<<2, R4
+	MOVD py_base+120(FP), R5
+	ADD R1<<2, R5
+	MOVD factor_base+24(FP), R6
+	ADD R1<<2, R6
+	MOVD u_base+48(FP), R7
+	ADD R1<<2, R7
+	MOVD f_base+144(FP), R8
+	ADD R1<<2, R8
+	MOVD py_base+120(FP), R9
+	ADD R1<<2, R9
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R9, R27, R9
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU sigma+168(FP), R0
+	VDUP R0, V0.S4
+	MOVWU rest+184(FP), R0
+	VDUP R0, V1.S4
+	MOVWU tau+172(FP), R0
+	VDUP R0, V2.S4
+	MOVWU keep+176(FP), R0
+	VDUP R0, V3.S4
+	MOVWU rho+180(FP), R0
+	VDUP R0, V4.S4
+loop:
+	FMOVQ 768(R2), F5
+	FMOVQ 772(R2), F6
+	V_FSUB(7, 6, 5)
+	V_FCMEQ(6, 7, 7)
+	V_AND(6, 6, 7)
+	FMOVQ 768(R3), F7
+	V_FSUB(8, 7, 5)
+	V_FCMEQ(5, 8, 8)
+	V_AND(5, 5, 8)
+	FMOVQ 768(R4), F7
+	V_FMLA(7, 0, 6)
+	FMOVQ 768(R5), F6
+	V_FMLA(6, 0, 5)
+	FMOVQ 0(R6), F5
+	FMOVQ 768(R4), F8
+	V_FMUL(9, 1, 8)
+	V_FMLA(9, 5, 7)
+	FMOVQ 768(R5), F7
+	V_FMUL(8, 1, 7)
+	V_FMLA(8, 5, 6)
+	FMOVQ F9, 768(R4)
+	FMOVQ F8, 768(R5)
+	FMOVQ 0(R7), F5
+	FMOVQ 0(R8), F6
+	FMOVQ 0(R4), F7
+	FMOVQ -4(R4), F8
+	V_FSUB(9, 7, 8)
+	FMOVQ 0(R5), F7
+	FMOVQ 0(R9), F8
+	V_FSUB(10, 7, 8)
+	V_FADD(7, 9, 10)
+	V_FSUB(8, 5, 6)
+	V_FMLA(8, 2, 7)
+	V_FMLA(6, 3, 8)
+	V_FSUB(7, 6, 5)
+	V_FMLA(5, 4, 7)
+	V_FADD(8, 6, 7)
+	FMOVQ F5, 0(R7)
+	FMOVQ F8, 0(R2)
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	ADD $16, R8
+	ADD $16, R9
+	SUBS $4, R1
+	BGT loop
+	RET
+
+TEXT ·surveyVector(SB), NOSPLIT, $0-144
+	MOVD lo+0(FP), R1
+	MOVD f_base+120(FP), R2
+	ADD R1<<2, R2
+	MOVD u_base+96(FP), R3
+	ADD R1<<2, R3
+	MOVD u_base+96(FP), R4
+	ADD R1<<2, R4
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R4, R27, R4
+	MOVD v_base+24(FP), R5
+	ADD R1<<2, R5
+	MOVD size_base+48(FP), R6
+	ADD R1<<2, R6
+	MOVD slope_base+72(FP), R7
+	ADD R1<<2, R7
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+loop:
+	FMOVQ 0(R2), F1
+	FMOVQ 0(R3), F2
+	V_FSUB(3, 1, 2)
+	FMOVQ 0(R3), F1
+	FMOVQ 4(R3), F2
+	V_FSUB(4, 2, 1)
+	V_FCMEQ(2, 4, 4)
+	V_AND(2, 2, 4)
+	FMOVQ 0(R4), F4
+	V_FSUB(5, 4, 1)
+	V_FCMEQ(1, 5, 5)
+	V_AND(1, 1, 5)
+	FMOVQ F3, 0(R5)
+	FMOVQ 0(R6), F4
+	V_FMLA(4, 3, 3)
+	FMOVQ F4, 0(R6)
+	FMOVQ 0(R7), F4
+	V_FMLA(4, 1, 1)
+	V_FMLA(4, 2, 2)
+	V_FMUL(1, 3, 0)
+	V_FADD(2, 4, 1)
+	FMOVQ F2, 0(R7)
+	FMOVQ 16(R2), F1
+	FMOVQ 16(R3), F2
+	V_FSUB(3, 1, 2)
+	FMOVQ 16(R3), F1
+	FMOVQ 20(R3), F2
+	V_FSUB(4, 2, 1)
+	V_FCMEQ(2, 4, 4)
+	V_AND(2, 2, 4)
+	FMOVQ 16(R4), F4
+	V_FSUB(5, 4, 1)
+	V_FCMEQ(1, 5, 5)
+	V_AND(1, 1, 5)
+	FMOVQ F3, 16(R5)
+	FMOVQ 16(R6), F4
+	V_FMLA(4, 3, 3)
+	FMOVQ F4, 16(R6)
+	FMOVQ 16(R7), F4
+	V_FMLA(4, 1, 1)
+	V_FMLA(4, 2, 2)
+	V_FMUL(1, 3, 0)
+	V_FADD(2, 4, 1)
+	FMOVQ F2, 16(R7)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	ADD $32, R6
+	ADD $32, R7
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·lengthsVector(SB), NOSPLIT, $0-68
+	MOVD lo+0(FP), R1
+	MOVD slope_base+40(FP), R2
+	ADD R1<<2, R2
+	MOVD size_base+16(FP), R3
+	ADD R1<<2, R3
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU share+64(FP), R0
+	VDUP R0, V0.S4
+	MOVW $0x0, R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	V_FSQRT(3, 2)
+	FMOVQ 0(R3), F2
+	V_FSQRT(4, 2)
+	V_FMUL(2, 0, 3)
+	V_FSUB(5, 4, 2)
+	V_FCMGT(2, 1, 5)
+	V_BSL(2, 1, 5)
+	FMOVQ F2, 0(R3)
+	FMOVQ F3, 0(R2)
+	FMOVQ 16(R2), F2
+	V_FSQRT(3, 2)
+	FMOVQ 16(R3), F2
+	V_FSQRT(4, 2)
+	V_FMUL(2, 0, 3)
+	V_FSUB(5, 4, 2)
+	V_FCMGT(2, 1, 5)
+	V_BSL(2, 1, 5)
+	FMOVQ F2, 16(R3)
+	FMOVQ F3, 16(R2)
+	ADD $32, R2
+	ADD $32, R3
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·reweighVector(SB), NOSPLIT, $0-116
+	MOVD lo+0(FP), R1
+	MOVD size_base+48(FP), R2
+	ADD R1<<2, R2
+	MOVD slope_base+72(FP), R3
+	ADD R1<<2, R3
+	MOVD slope_base+72(FP), R4
+	ADD R1<<2, R4
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R4, R27, R4
+	MOVD slope_base+72(FP), R5
+	ADD R1<<2, R5
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R5, R27, R5
+	MOVD bound_base+24(FP), R6
+	ADD R1<<2, R6
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU floor+96(FP), R0
+	VDUP R0, V0.S4
+	MOVWU knee+104(FP), R0
+	VDUP R0, V1.S4
+	MOVWU gain+100(FP), R0
+	VDUP R0, V2.S4
+	MOVW $0x3e4ccccd, R0
+	VDUP R0, V3.S4
+	MOVWU weight+108(FP), R0
+	VDUP R0, V4.S4
+	MOVWU perEdge+112(FP), R0
+	VDUP R0, V5.S4
+loop:
+	FMOVQ 0(R2), F6
+	V_FADD(7, 6, 0)
+	V_FADD(6, 7, 1)
+	V_FDIV(8, 2, 6)
+	V_FSQRT(6, 8)
+	V_FMUL(8, 7, 6)
+	FMOVQ 0(R3), F6
+	FMOVQ 4(R3), F7
+	V_FSUB(9, 7, 6)
+	V_FCMEQ(7, 9, 9)
+	V_AND(7, 7, 9)
+	FMOVQ -4(R3), F9
+	V_FSUB(10, 9, 6)
+	V_FCMEQ(9, 10, 10)
+	V_AND(9, 9, 10)
+	V_FADD(10, 7, 9)
+	FMOVQ 0(R4), F7
+	V_FSUB(9, 7, 6)
+	V_FCMEQ(7, 9, 9)
+	V_AND(7, 7, 9)
+	FMOVQ 0(R5), F9
+	V_FSUB(11, 9, 6)
+	V_FCMEQ(6, 11, 11)
+	V_AND(6, 6, 11)
+	V_FADD(9, 7, 6)
+	V_FADD(6, 10, 9)
+	FMOVQ 0(R3), F7
+	V_FMLA(7, 3, 6)
+	V_FMUL(6, 4, 8)
+	V_FMUL(9, 6, 8)
+	V_FMLA(8, 7, 5)
+	V_FDIV(6, 9, 8)
+	FMOVQ F6, 0(R6)
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	SUBS $4, R1
+	BGT loop
+	RET
+
+TEXT ·spreadVector(SB), NOSPLIT, $0-76
+	MOVD lo+0(FP), R1
+	MOVD u_base+48(FP), R2
+	ADD R1<<2, R2
+	MOVD u_base+48(FP), R3
+	ADD R1<<2, R3
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R3, R27, R3
+	MOVD u_base+48(FP), R4
+	ADD R1<<2, R4
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R4, R27, R4
+	MOVD dst_base+24(FP), R5
+	ADD R1<<2, R5
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU share+72(FP), R0
+	VDUP R0, V0.S4
+loop:
+	FMOVQ 0(R2), F1
+	FMOVQ 0(R3), F2
+	V_FSUB(3, 2, 1)
+	V_FCMEQ(2, 3, 3)
+	V_AND(2, 2, 3)
+	FMOVQ 0(R4), F3
+	V_FSUB(4, 3, 1)
+	V_FCMEQ(3, 4, 4)
+	V_AND(3, 3, 4)
+	V_FADD(4, 2, 3)
+	V_FMLA(1, 0, 4)
+	FMOVQ F1, 0(R5)
+	FMOVQ 16(R2), F1
+	FMOVQ 16(R3), F2
+	V_FSUB(3, 2, 1)
+	V_FCMEQ(2, 3, 3)
+	V_AND(2, 2, 3)
+	FMOVQ 16(R4), F3
+	V_FSUB(4, 3, 1)
+	V_FCMEQ(3, 4, 4)
+	V_AND(3, 3, 4)
+	V_FADD(4, 2, 3)
+	V_FMLA(1, 0, 4)
+	FMOVQ F1, 16(R5)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·spreadWithinVector(SB), NOSPLIT, $0-100
+	MOVD lo+0(FP), R1
+	MOVD u_base+48(FP), R2
+	ADD R1<<2, R2
+	MOVD run_base+72(FP), R3
+	ADD R1<<2, R3
+	MOVD run_base+72(FP), R4
+	ADD R1<<2, R4
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R4, R27, R4
+	MOVD u_base+48(FP), R5
+	ADD R1<<2, R5
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R5, R27, R5
+	MOVD run_base+72(FP), R6
+	ADD R1<<2, R6
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R6, R27, R6
+	MOVD u_base+48(FP), R7
+	ADD R1<<2, R7
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R7, R27, R7
+	MOVD dst_base+24(FP), R8
+	ADD R1<<2, R8
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+	MOVWU share+96(FP), R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	FMOVQ 0(R3), F3
+	FMOVQ 0(R4), F4
+	V_FCMEQ(5, 4, 3)
+	FMOVQ 0(R5), F4
+	V_FSUB(6, 4, 2)
+	V_FCMEQ(4, 6, 6)
+	V_AND(4, 4, 6)
+	V_BSL(5, 4, 0)
+	FMOVQ 0(R6), F4
+	V_FCMEQ(6, 4, 3)
+	FMOVQ 0(R7), F3
+	V_FSUB(4, 3, 2)
+	V_FCMEQ(3, 4, 4)
+	V_AND(3, 3, 4)
+	V_BSL(6, 3, 0)
+	V_FADD(3, 5, 6)
+	V_FMLA(2, 1, 3)
+	FMOVQ F2, 0(R8)
+	FMOVQ 16(R2), F2
+	FMOVQ 16(R3), F3
+	FMOVQ 16(R4), F4
+	V_FCMEQ(5, 4, 3)
+	FMOVQ 16(R5), F4
+	V_FSUB(6, 4, 2)
+	V_FCMEQ(4, 6, 6)
+	V_AND(4, 4, 6)
+	V_BSL(5, 4, 0)
+	FMOVQ 16(R6), F4
+	V_FCMEQ(6, 4, 3)
+	FMOVQ 16(R7), F3
+	V_FSUB(4, 3, 2)
+	V_FCMEQ(3, 4, 4)
+	V_AND(3, 3, 4)
+	V_BSL(6, 3, 0)
+	V_FADD(3, 5, 6)
+	V_FMLA(2, 1, 3)
+	FMOVQ F2, 16(R8)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	ADD $32, R6
+	ADD $32, R7
+	ADD $32, R8
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·narrowGapVector(SB), NOSPLIT, $0-72
+	MOVD lo+0(FP), R1
+	MOVD u_base+48(FP), R2
+	ADD R1<<2, R2
+	MOVD s+16(FP), R0
+	MOVD $8, R27
+	MADD R0, R2, R27, R2
+	MOVD u_base+48(FP), R3
+	ADD R1<<2, R3
+	MOVD s+16(FP), R0
+	MOVD $12, R27
+	MADD R0, R3, R27, R3
+	MOVD u_base+48(FP), R4
+	ADD R1<<2, R4
+	MOVD s+16(FP), R0
+	MOVD $16, R27
+	MADD R0, R4, R27, R4
+	MOVD u_base+48(FP), R5
+	ADD R1<<2, R5
+	MOVD s+16(FP), R0
+	MOVD $20, R27
+	MADD R0, R5, R27, R5
+	MOVD u_base+48(FP), R6
+	ADD R1<<2, R6
+	MOVD s+16(FP), R0
+	MOVD $24, R27
+	MADD R0, R6, R27, R6
+	MOVD u_base+48(FP), R7
+	ADD R1<<2, R7
+	MOVD s+16(FP), R0
+	MOVD $28, R27
+	MADD R0, R7, R27, R7
+	MOVD u_base+48(FP), R8
+	ADD R1<<2, R8
+	MOVD s+16(FP), R0
+	MOVD $32, R27
+	MADD R0, R8, R27, R8
+	MOVD u_base+48(FP), R9
+	ADD R1<<2, R9
+	MOVD u_base+48(FP), R10
+	ADD R1<<2, R10
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R10, R27, R10
+	MOVD dst_base+24(FP), R11
+	ADD R1<<2, R11
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+	MOVW $0x3f800000, R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	FMOVQ 0(R3), F3
+	V_FMUL(4, 2, 0)
+	V_FADD(5, 4, 1)
+	V_FCMEQ(4, 5, 5)
+	V_AND(4, 4, 5)
+	V_FCMEQ(5, 4, 0)
+	V_BSL(5, 3, 2)
+	FMOVQ 0(R4), F2
+	FMOVQ 0(R5), F3
+	V_FMUL(4, 2, 0)
+	V_FADD(6, 4, 1)
+	V_FCMEQ(4, 6, 6)
+	V_AND(4, 4, 6)
+	V_FCMEQ(6, 4, 0)
+	V_BSL(6, 3, 2)
+	V_FMUL(2, 5, 0)
+	V_FADD(3, 2, 1)
+	V_FCMEQ(2, 3, 3)
+	V_AND(2, 2, 3)
+	V_FCMEQ(3, 2, 0)
+	V_BSL(3, 6, 5)
+	FMOVQ 0(R6), F2
+	FMOVQ 0(R7), F4
+	V_FMUL(5, 2, 0)
+	V_FADD(6, 5, 1)
+	V_FCMEQ(5, 6, 6)
+	V_AND(5, 5, 6)
+	V_FCMEQ(6, 5, 0)
+	V_BSL(6, 4, 2)
+	FMOVQ 0(R8), F2
+	V_FMUL(4, 6, 0)
+	V_FADD(5, 4, 1)
+	V_FCMEQ(4, 5, 5)
+	V_AND(4, 4, 5)
+	V_FCMEQ(5, 4, 0)
+	V_BSL(5, 2, 6)
+	V_FMUL(2, 3, 0)
+	V_FADD(4, 2, 1)
+	V_FCMEQ(2, 4, 4)
+	V_AND(2, 2, 4)
+	V_FCMEQ(4, 2, 0)
+	V_BSL(4, 5, 3)
+	FMOVQ 0(R9), F2
+	V_FMUL(3, 2, 0)
+	V_FMUL(2, 4, 0)
+	V_FADD(4, 3, 2)
+	FMOVQ 0(R10), F2
+	V_FMUL(3, 2, 0)
+	V_FADD(2, 3, 1)
+	V_FCMEQ(3, 2, 2)
+	V_AND(3, 3, 2)
+	V_FSUB(2, 1, 3)
+	V_FDIV(3, 0, 2)
+	V_FADD(2, 4, 3)
+	FMOVQ F2, 0(R11)
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	ADD $16, R8
+	ADD $16, R9
+	ADD $16, R10
+	ADD $16, R11
+	SUBS $4, R1
+	BGT loop
+	RET
+
+TEXT ·standOutVector(SB), NOSPLIT, $0-160
+	MOVD lo+0(FP), R1
+	MOVD x_base+40(FP), R2
+	ADD R1<<2, R2
+	MOVD a_base+64(FP), R3
+	ADD R1<<2, R3
+	MOVD b_base+88(FP), R4
+	ADD R1<<2, R4
+	MOVD c_base+112(FP), R5
+	ADD R1<<2, R5
+	MOVD d_base+136(FP), R6
+	ADD R1<<2, R6
+	MOVD dst_base+16(FP), R7
+	ADD R1<<2, R7
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+loop:
+	FMOVQ 0(R2), F1
+	FMOVQ 0(R3), F2
+	V_FSUB(3, 1, 2)
+	V_FCMEQ(2, 3, 3)
+	V_AND(2, 2, 3)
+	FMOVQ 0(R4), F3
+	V_FSUB(4, 1, 3)
+	V_FCMEQ(3, 4, 4)
+	V_AND(3, 3, 4)
+	FMOVQ 0(R5), F4
+	V_FSUB(5, 1, 4)
+	V_FCMEQ(4, 5, 5)
+	V_AND(4, 4, 5)
+	FMOVQ 0(R6), F5
+	V_FSUB(6, 1, 5)
+	V_FCMEQ(1, 6, 6)
+	V_AND(1, 1, 6)
+	V_FCMLT(5, 2, 3)
+	V_BSL(5, 2, 3)
+	V_FCMLT(6, 4, 1)
+	V_BSL(6, 4, 1)
+	V_FCMGT(7, 5, 6)
+	V_BSL(7, 5, 6)
+	V_FCMGT(5, 2, 3)
+	V_BSL(5, 2, 3)
+	V_FCMGT(2, 4, 1)
+	V_BSL(2, 4, 1)
+	V_FCMLT(1, 5, 2)
+	V_BSL(1, 5, 2)
+	V_FCMLT(2, 7, 1)
+	V_BSL(2, 7, 1)
+	V_FCMGT(3, 7, 1)
+	V_BSL(3, 7, 1)
+	V_FCMGT(1, 2, 0)
+	V_BSL(1, 2, 0)
+	V_FCMLT(2, 3, 1)
+	V_BSL(2, 3, 1)
+	FMOVQ F2, 0(R7)
+	FMOVQ 16(R2), F1
+	FMOVQ 16(R3), F2
+	V_FSUB(3, 1, 2)
+	V_FCMEQ(2, 3, 3)
+	V_AND(2, 2, 3)
+	FMOVQ 16(R4), F3
+	V_FSUB(4, 1, 3)
+	V_FCMEQ(3, 4, 4)
+	V_AND(3, 3, 4)
+	FMOVQ 16(R5), F4
+	V_FSUB(5, 1, 4)
+	V_FCMEQ(4, 5, 5)
+	V_AND(4, 4, 5)
+	FMOVQ 16(R6), F5
+	V_FSUB(6, 1, 5)
+	V_FCMEQ(1, 6, 6)
+	V_AND(1, 1, 6)
+	V_FCMLT(5, 2, 3)
+	V_BSL(5, 2, 3)
+	V_FCMLT(6, 4, 1)
+	V_BSL(6, 4, 1)
+	V_FCMGT(7, 5, 6)
+	V_BSL(7, 5, 6)
+	V_FCMGT(5, 2, 3)
+	V_BSL(5, 2, 3)
+	V_FCMGT(2, 4, 1)
+	V_BSL(2, 4, 1)
+	V_FCMLT(1, 5, 2)
+	V_BSL(1, 5, 2)
+	V_FCMLT(2, 7, 1)
+	V_BSL(2, 7, 1)
+	V_FCMGT(3, 7, 1)
+	V_BSL(3, 7, 1)
+	V_FCMGT(1, 2, 0)
+	V_BSL(1, 2, 0)
+	V_FCMLT(2, 3, 1)
+	V_BSL(2, 3, 1)
+	FMOVQ F2, 16(R7)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	ADD $32, R6
+	ADD $32, R7
+	SUBS $8, R1
+	BGT loop
+	RET
+
 TEXT ·fitPowerVector(SB), NOSPLIT, $0-140
 	MOVD lo+0(FP), R1
 	MOVD re_base+88(FP), R2

@@ -580,6 +580,82 @@ func stepMultiplierAVX512(lo int, hi int, s int, u []float32, q []float32, w []f
 	panic("unreachable")
 }
 
+func addFluxVector(lo int, hi int, s int, sum []float32, ahead []float32, px []float32, py []float32, sigma float32) {
+	panic("unreachable")
+}
+
+func addFluxAVX512(lo int, hi int, s int, sum []float32, ahead []float32, px []float32, py []float32, sigma float32) {
+	panic("unreachable")
+}
+
+func relaxLastVector(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	panic("unreachable")
+}
+
+func relaxLastAVX512(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	panic("unreachable")
+}
+
+func relaxOtherVector(lo int, hi int, s int, factor []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	panic("unreachable")
+}
+
+func relaxOtherAVX512(lo int, hi int, s int, factor []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	panic("unreachable")
+}
+
+func surveyVector(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32) {
+	panic("unreachable")
+}
+
+func surveyAVX512(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32) {
+	panic("unreachable")
+}
+
+func lengthsVector(lo int, hi int, size []float32, slope []float32, share float32) {
+	panic("unreachable")
+}
+
+func lengthsAVX512(lo int, hi int, size []float32, slope []float32, share float32) {
+	panic("unreachable")
+}
+
+func reweighVector(lo int, hi int, s int, bound []float32, size []float32, slope []float32, floor float32, gain float32, knee float32, weight float32, perEdge float32) {
+	panic("unreachable")
+}
+
+func reweighAVX512(lo int, hi int, s int, bound []float32, size []float32, slope []float32, floor float32, gain float32, knee float32, weight float32, perEdge float32) {
+	panic("unreachable")
+}
+
+func spreadVector(lo int, hi int, s int, dst []float32, u []float32, share float32) {
+	panic("unreachable")
+}
+
+func spreadAVX512(lo int, hi int, s int, dst []float32, u []float32, share float32) {
+	panic("unreachable")
+}
+
+func spreadWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, share float32) {
+	panic("unreachable")
+}
+
+func spreadWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, share float32) {
+	panic("unreachable")
+}
+
+func narrowGapVector(lo int, hi int, s int, dst []float32, u []float32) { panic("unreachable") }
+
+func narrowGapAVX512(lo int, hi int, s int, dst []float32, u []float32) { panic("unreachable") }
+
+func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32) {
+	panic("unreachable")
+}
+
+func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32) {
+	panic("unreachable")
+}
+
 func fitPowerVector(lo int, hi int, m []float32, z []float32, y []float32, re []float32, im []float32, kappa float32) {
 	panic("unreachable")
 }

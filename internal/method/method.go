@@ -45,7 +45,7 @@ type Method struct {
 	Extent int `json:"-"`
 	// SelfScale says that Tune searches for the scale itself.
 	SelfScale bool `json:"-"`
-	// Unjudged says that --scale auto leaves the scale alone, since its criterion misleads for this method.
+	// Unjudged says that the correlation of cartoon and texture misleads as to this method's scale.
 	Unjudged bool `json:"-"`
 	// EarlyMinimum says that the correlation is least while some texture is still in the cartoon.
 	EarlyMinimum bool `json:"-"`
@@ -79,9 +79,9 @@ type Param struct {
 	Doc     string `json:"meaning"`
 	// Most, if set, is the largest value accepted.
 	Most float64 `json:"-"`
-	// Later marks a parameter that was added after the first release, so a stored setting may lack it.
+	// Since, if set, is the version of the defaults that added the parameter, so a stored setting may lack it.
 	// Its zero must mean what the method did without it.
-	Later bool `json:"-"`
+	Since version.Defaults `json:"-"`
 }
 
 // Iterations is the parameter that every iterative method has.
@@ -184,7 +184,7 @@ func (t Table) Check(s Setting) error {
 		return fmt.Errorf("unknown method %q", s.Method)
 	}
 	for _, p := range m.Params {
-		if v, has := s.Values[p.Name]; has && !p.accepts(v) || !has && !p.Later {
+		if v, has := s.Values[p.Name]; has && !p.accepts(v) || !has && p.Since == 0 {
 			return fmt.Errorf("%s: %s is not a %s", m.Name, p.Name, p.Kind)
 		}
 	}
@@ -200,7 +200,7 @@ func (m *Method) paramNames() string { return listed(m.Params, func(p Param) str
 func (m *Method) Resolve(given Setting, scene *Scene) Setting {
 	s := given.Clone()
 	for _, p := range m.Params {
-		if p.Later && scene != nil && scene.Defaults == version.First {
+		if scene != nil && scene.Defaults != 0 && scene.Defaults < p.Since {
 			s.Choose(p.Name, 0, "as in the release that made the plan")
 		}
 		if v, literal := p.parse(p.Default); literal {

@@ -11,6 +11,8 @@ type Scene struct {
 	// Windows returns sample windows of the stage's input, richest in detail
 	// first. It may have to denoise them, so ask only when needed.
 	Windows func() []measure.Image
+	// Patches are small parts of a decomposer's input, from all over the scene, if it needs them.
+	Patches []measure.Image
 	// Noise is the estimated noise.
 	Noise measure.Noise
 	// Grain is for the denoiser of ultrasound.

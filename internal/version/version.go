@@ -14,7 +14,7 @@ const (
 	First Defaults = 1
 	// Second measures a noise model, and denoises related bands together.
 	Second Defaults = 2
-	// Third checks the noise model before it is used, and denoises round gaps.
+	// Third checks the noise model before it is used, denoises round gaps, and decomposes by vtv.
 	Third Defaults = 3
 
 	// Current is what a new request gets.

@@ -1,13 +1,12 @@
 package decompose
 
 import (
-	"maps"
 	"math"
-	"slices"
 
 	"tilerun/internal/field"
 	"tilerun/internal/kernel"
 	"tilerun/internal/method"
+	"tilerun/internal/version"
 	"tilerun/stages/internal/solve"
 )
 
@@ -19,15 +18,25 @@ const (
 )
 
 var relaxedParam = method.Param{Name: "relaxed", Kind: method.Switch,
-	Default: "true unless another parameter is given", Later: true,
+	Default: "true unless another parameter is given", Since: version.Second,
 	Doc: "take over-relaxed steps that shrink as they go, and converge sooner; false is Chambolle and Pock's iteration"}
 
 // chooseRelaxed keeps the plain iteration for parameters that someone has tuned, since they were tuned for it.
 func chooseRelaxed(s *method.Setting) {
-	if slices.Contains(slices.Collect(maps.Values(s.Reasons)), method.Given) {
+	if isTuned(s) {
 		s.Choose("relaxed", 0, "other parameters are given")
 	}
 	s.Choose("relaxed", 1, "default")
+}
+
+// isTuned reports whether the user gave any parameter but spots, which came last and suits either iteration.
+func isTuned(s *method.Setting) bool {
+	for name, reason := range s.Reasons {
+		if reason == method.Given && name != "spots" {
+			return true
+		}
+	}
+	return false
 }
 
 // reach is solve.Reach for either iteration.

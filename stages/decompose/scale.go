@@ -10,41 +10,33 @@ import (
 	"tilerun/internal/version"
 )
 
-// Resolve chooses a decomposer's parameters. If the scene asks for it, it
-// first finds the scale at which cartoon and texture are least correlated.
+// Resolve chooses a decomposer's parameters. If the scene asks for it, it first looks for the scale of its texture.
 func Resolve(given method.Setting, scene *method.Scene) method.Setting {
 	m := Methods.Find(given.Method)
-	if !scene.AutoScale || m.SelfScale || m.Solve == nil {
+	switch {
+	case !choosesScale(m, scene):
 		return m.Resolve(given, scene)
+	case scene.Defaults < version.Third:
+		return resolveByCorrelation(m, given, scene)
 	}
-	if m.Unjudged {
-		s := m.Resolve(given, scene)
-		s.Reasons["scale"] = fmt.Sprintf("%g, since the cross-correlation cannot judge this method", scene.Scale)
-		return s
+	// vtv sorts the most sharply by size, so it measures the scale for every method.
+	probe, _ := Methods.Parse(vtv.Name)
+	curve := method.Curve{Parameter: "scale", Criterion: "variance of the texture"}
+	for _, scale := range scales(1, 9) {
+		s := resolveAt(scale, probe, *scene)
+		var textures []measure.Image
+		for _, w := range scene.Windows() {
+			_, texture := scene.Try(vtv, s, w)
+			textures = append(textures, texture)
+		}
+		_, deviation := measure.Moments(textures...)
+		curve.Add(scale, max(deviation*deviation, faintest*faintest))
 	}
-	at := func(scale float64) method.Setting {
-		trial := *scene
-		trial.Scale = scale
-		return m.Resolve(given, &trial)
-	}
-	curve := &method.Curve{Parameter: "scale", Criterion: criterion}
-	for _, scale := range scales(0.5, 10) {
-		addCorrelation(curve, scale, m, at(scale), scene)
-	}
-	best := firstMinimum(curve.Y)
-	if best >= 0 && m.EarlyMinimum && scene.Defaults != version.First {
-		// Go on to the coarse edge of the valley, if it is flat.
-		best += slices.IndexFunc(curve.Y[best:], func(v float64) bool { return v > clearly*curve.Y[best] }) - 1
-	}
-	reason := fmt.Sprintf("%g, since the cross-correlation has no minimum", scene.Scale)
-	curve.Chosen = scene.Scale
-	if best >= 0 {
-		curve.Chosen = curve.X[best]
-		reason = fmt.Sprintf("%g, the first minimum of the cross-correlation", curve.Chosen)
-	}
-	s := at(curve.Chosen)
-	s.Curve, s.Reasons["scale"] = curve, reason
-	return s
+	return resolveByPlateau(curve, given, scene)
+}
+
+func choosesScale(m *method.Method, scene *method.Scene) bool {
+	return scene.AutoScale && m.Solve != nil && !m.SelfScale
 }
 
 // scales returns n scales from the finest on, two to the octave.
@@ -56,48 +48,58 @@ func scales(finest float64, n int) []float64 {
 	return all
 }
 
-const criterion = "cartoon-texture correlation"
-
-// correlation is the geometric mean over the sample of a setting's
-// cartoon-texture correlation, or 0 if it finds no texture. strength is the
-// geometric mean of the texture's variance over the cartoon's.
-func correlation(m *method.Method, s method.Setting, scene *method.Scene) (c, strength float64) {
-	n := 0.0
-	for _, w := range scene.Windows() {
-		cartoon, texture := scene.Try(m, s, w)
-		if own := measure.Correlation(cartoon, texture); own > 0 {
-			_, a := measure.Moments(texture)
-			_, b := measure.Moments(cartoon)
-			n, c, strength = n+1, c+math.Log(own), strength+2*math.Log(a/b)
-		}
-	}
-	if n == 0 {
-		return 0, 0
-	}
-	return math.Exp(c / n), math.Exp(strength / n)
+func resolveAt(scale float64, given method.Setting, scene method.Scene) method.Setting {
+	scene.Scale = scale
+	return Methods.Find(given.Method).Resolve(given, &scene)
 }
 
-func addCorrelation(curve *method.Curve, x float64, m *method.Method, s method.Setting, scene *method.Scene) {
-	if c, _ := correlation(m, s, scene); c > 0 {
-		curve.Add(x, c)
+// shareScale resolves the settings of related bands again, by the mean of their curves.
+func shareScale(given method.Setting, scenes []*method.Scene, settings []*method.Setting) {
+	own := *settings[0].Curve
+	shared := method.Curve{Parameter: own.Parameter, Criterion: own.Criterion}
+	for i, scale := range own.X {
+		sum := 0.0
+		for _, s := range settings {
+			sum += s.Curve.Y[i]
+		}
+		shared.Add(scale, sum/float64(len(settings)))
+	}
+	for b, s := range settings {
+		*s = resolveByPlateau(shared, given, scenes[b])
 	}
 }
 
-// clearly is the least ratio between two correlations that means something.
-const clearly = 1.25
+func resolveByPlateau(curve method.Curve, given method.Setting, scene *method.Scene) method.Setting {
+	usual := max(slices.IndexFunc(curve.X, func(x float64) bool { return x > scene.Scale })-1, 0)
+	reason := "since the texture shows no other size"
+	curve.Chosen = scene.Scale
+	if best := plateau(curve.Y, usual); best != usual {
+		curve.Chosen, reason = curve.X[best], "at which the texture is all out and the shapes are not"
+	}
+	s := resolveAt(curve.Chosen, given, *scene)
+	s.Curve, s.Reasons["scale"] = &curve, fmt.Sprintf("%g, %s", curve.Chosen, reason)
+	return s
+}
 
-// firstMinimum returns the index of the first true minimum from the coarse end,
-// or -1: most real scenes have none. The curve must stand clearly higher on both
-// sides, and no finer minimum may be far deeper.
-func firstMinimum(y []float64) int {
-	const far = 3
-	best := -1
-	for i := len(y) - 2; i > 0; i-- {
-		rise := slices.IndexFunc(y[i:], func(v float64) bool { return v > clearly*y[i] })
-		if rise > 0 && slices.Min(y[i-1:i+rise]) == y[i] && slices.Max(y[:i]) > clearly*y[i] &&
-			(best < 0 || far*y[i] < y[best]) {
-			best = i
+// plateau returns the index of the scale that a texture's variance y points to, or else the usual one.
+//
+// A texture of one size comes out within an octave of scales, and the variance then levels off until shapes begin to
+// wear away. Most real scenes have detail of every size, and show no such step. The ratios were fitted on 84
+// generated scenes, with periods of 3 to 24 pixels or no texture at all.
+func plateau(y []float64, usual int) int {
+	const steep, level, same = 10, 1.3, 1.1
+	for i := usual + 1; i+1 < len(y); i++ {
+		if y[i+1] < level*y[i] {
+			if y[i] > steep*y[max(i-2, 0)] && y[i] > 2*y[usual] {
+				return i
+			}
+			break
 		}
 	}
-	return best
+	// Too fine a scale costs far more than too coarse a one, so stay a step inside the plateau.
+	first := slices.IndexFunc(y, func(v float64) bool { return same*v > y[usual] })
+	if y[usual] < faintest {
+		return usual // there is no detail to judge by
+	}
+	return min(first+1, usual)
 }

@@ -9,6 +9,7 @@ import (
 	"tilerun/internal/kernel"
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
+	"tilerun/internal/version"
 	"tilerun/stages/internal/solve"
 )
 
@@ -31,6 +32,8 @@ var tvl1 = &method.Method{
 		{Name: "theta", Kind: method.Fraction, Default: "1", Doc: "extrapolation"},
 		{Name: "tolerance", Kind: method.NonNegative, Default: "0",
 			Doc: "if positive, iterate until the sample's energy a pixel changes by less (the paper's is 0.001)"},
+		{Name: "spots", Kind: method.NonNegative, Default: "contrast/2, or 0 if another parameter is given",
+			Since: version.Third, Doc: spotsDoc},
 	},
 	Refuse: func(v method.Values) error {
 		if v["tau"]*v["sigma"] > 1.0/solve.GradientNorm2 {
@@ -50,6 +53,8 @@ var tvl1 = &method.Method{
 	EarlyMinimum: true,
 	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 		t := solve.Start(arena, f)
+		// Only the starting point changes, and so the minimum does not.
+		flatten(findSpots(arena, f, 2/s.Values["lambda"], s.Values["spots"]), []field.Plane{t.U, t.Ahead})
 		if s.On("relaxed") {
 			relax(t, f, s.Int("iterations"), s.Values["tau"], s.Values["sigma"], kernel.RelaxL1,
 				func(tau float64) float64 { return tau * s.Values["lambda"] })
@@ -73,6 +78,10 @@ func iterateTVL1(t *solve.State, f field.Plane, v method.Values, iterations int)
 
 func tuneTVL1(_ *method.Method, s *method.Setting, scene *method.Scene) {
 	chooseRelaxed(s)
+	if isTuned(s) {
+		s.Choose("spots", 0, "other parameters are given")
+	}
+	s.Choose("spots", scene.Contrast/2, "contrast/2")
 	s.Choose("lambda", 2/scene.Scale, "2/scale")
 	if s.Has("sigma") {
 		s.Choose("tau", stepProduct/s.Values["sigma"], "0.1225/sigma")

@@ -7,6 +7,7 @@ import (
 	"tilerun/internal/kernel"
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
+	"tilerun/internal/version"
 )
 
 // dct shrinks the DCT of every second 8x8 patch and averages the patches, each
@@ -27,7 +28,7 @@ var dct = &method.Method{
 		floorParam,
 		targetsParam,
 		{Name: "stagger", Kind: method.Switch, Default: "true for radar, or if no other parameter is given",
-			Later: true,
+			Since: version.Second,
 			Doc:   "the second pass's patches lie between the first's, and fade at their edges, so that no grid shows"},
 	},
 	Tune: func(m *method.Method, s *method.Setting, scene *method.Scene) {

@@ -9,6 +9,7 @@ import (
 	"tilerun/internal/kernel"
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
+	"tilerun/internal/version"
 )
 
 // dct and bm3d both shrink a transform twice, by a hard threshold and then by a Wiener filter.
@@ -19,7 +20,7 @@ var (
 	amplitudeParam = method.Param{Name: "amplitude", Kind: method.NonNegative, Default: "0, or from the speckle",
 		Doc: "for log speckle: the second pass filters the amplitude exp(amplitude*value)"}
 	floorParam = method.Param{Name: "floor", Kind: method.Fraction, Default: "0, or 0.7/sqrt(looks) for radar",
-		Later: true,
+		Since: version.Second,
 		Doc:   "for correlated noise: its least level at any frequency, in sigmas"}
 )
 

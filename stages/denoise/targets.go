@@ -10,6 +10,7 @@ import (
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
+	"tilerun/internal/version"
 	"tilerun/internal/working"
 	"tilerun/tiling"
 )
@@ -17,7 +18,7 @@ import (
 // A radar's point target, such as a ship or a wall's corner, has no speckle.
 // Shrinking it would dim it and ring, so it is left out of the denoising.
 var targetsParam = method.Param{Name: "targets", Kind: method.NonNegative, Default: "0, or from a radar's speckle",
-	Later: true,
+	Since: version.Second,
 	Doc:   "a point this many sigmas brighter than all round it is kept as it is; 0 keeps none"}
 
 // chooseTargets sets the contrast that speckle alone seldom reaches.

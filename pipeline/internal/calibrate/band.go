@@ -16,7 +16,6 @@ import (
 	"tilerun/internal/working"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
-	"tilerun/stages/decompose"
 	"tilerun/stages/denoise"
 )
 
@@ -39,6 +38,8 @@ type band struct {
 	radarLike     bool
 	// crops are parts of the windows as the denoiser sees them, by their places, for relating the band to others.
 	crops map[image.Point]measure.Image
+	// scene is what the decomposer was told, for relating the band to others.
+	scene method.Scene
 }
 
 // Band calibrates a band, as if it were a scene's only one, from windows in stored units, which it overwrites.
@@ -57,7 +58,7 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	if b.info.Classes {
 		b.request.Denoise, b.request.Decompose, b.request.Noise = method.None.Name, method.None.Name, request.Gaussian
 	}
-	sorted := measure.Sorted(windows)
+	sorted, patches := measure.Sorted(windows), b.cutPatches(windows)
 	b.chooseRange(sorted)
 	b.radarLike = mayBeRadar(b.info, sorted)
 	if b.denoises() && b.request.Noise != request.Gaussian && b.request.Defaults > version.First {
@@ -104,7 +105,7 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	}
 	scene.Windows = sync.OnceValue(func() []measure.Image { return b.restored(denoised(), windows) })
 	_, decomposing := b.request.Methods()
-	b.Decompose = decompose.Resolve(decomposing, &scene)
+	b.chooseDecomposer(ctx, decomposing, scene, patches)
 	b.chooseStep()
 }
 

@@ -9,7 +9,6 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"tilerun/internal/measure"
-	"tilerun/internal/noise"
 	"tilerun/internal/raster"
 	"tilerun/internal/version"
 	"tilerun/pipeline/internal/budget"
@@ -104,6 +103,7 @@ func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.So
 	if cropSide(o.Request, info, len(info.Bands)) > 0 {
 		need.Fixed = 12 * min(info.Samples(), cropPixels) // the crops, their blocks and a component
 	}
+	need.Fixed += patchBytes(info)
 	room, err := o.Budget.Reserve(ctx, need.Reading(src), len(info.Bands))
 	if err != nil {
 		return nil, err
@@ -129,14 +129,21 @@ func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.So
 	c := &plan.Calibration{}
 	var doubts []doubt
 	for batch := range batches(len(info.Bands)) {
-		bands, groups, err := o.calibrateBatch(ctx, info, batch, room, t, func(band int) ([]measure.Image, error) {
+		bands, err := o.calibrateBatch(ctx, info, batch, room, t, func(band int) ([]measure.Image, error) {
 			windows, err := sample.Take(band)
 			return screen.pass(band, windows), err
 		})
 		if err != nil {
 			return nil, err
 		}
-		c.Groups = append(c.Groups, groups...)
+		err = room.Work(ctx, t, "calibrate")(func() error {
+			c.Groups = append(c.Groups, relate(ctx, bands)...)
+			c.Edges = append(c.Edges, shareEdges(bands)...)
+			return nil
+		})
+		if err != nil {
+			return nil, err
+		}
 		for _, b := range bands {
 			c.Bands, doubts = append(c.Bands, b.Band), append(doubts, b.doubt())
 		}
@@ -146,10 +153,10 @@ func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.So
 	return c, err
 }
 
-// calibrateBatch calibrates a run of bands, and finds the groups among them.
+// calibrateBatch calibrates a run of bands, each by itself.
 func (o *Planner) calibrateBatch(ctx context.Context, scene raster.Info, batch []int, room budget.Room, t budget.Timer,
-	windowsOf func(band int) ([]measure.Image, error)) (bands []band, groups []noise.Group, err error) {
-	bands = make([]band, len(batch))
+	windowsOf func(band int) ([]measure.Image, error)) ([]band, error) {
+	bands := make([]band, len(batch))
 	group, bandCtx := errgroup.WithContext(ctx)
 	group.SetLimit(room.Busy)
 	for i, n := range batch {
@@ -165,12 +172,5 @@ func (o *Planner) calibrateBatch(ctx context.Context, scene raster.Info, batch [
 			})
 		})
 	}
-	if err := group.Wait(); err != nil {
-		return nil, nil, err
-	}
-	err = room.Work(ctx, t, "calibrate")(func() error {
-		groups = relate(ctx, bands)
-		return nil
-	})
-	return bands, groups, err
+	return bands, group.Wait()
 }

@@ -5,6 +5,7 @@ import (
 
 	"tilerun/internal/raster"
 	"tilerun/pipeline/internal/budget"
+	"tilerun/pipeline/internal/flow"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
 	"tilerun/pipeline/internal/source"
@@ -17,7 +18,7 @@ func gridFor(b *budget.Budget, p plan.Plan, src *source.Source) tiling.Grid {
 	extent := denoise.Methods.Find(denoiser.Method).Extent
 	return Grid(b, p.Scene, p.Request, p.Halo(), extent, func(grid tiling.Grid) budget.Footprint {
 		p.Grid = grid
-		return p.Solving().Reading(src)
+		return flow.Footprint(&p).Reading(src)
 	})
 }
 

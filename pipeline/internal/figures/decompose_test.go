@@ -4,11 +4,13 @@ import (
 	"fmt"
 	"image"
 	"math"
+	"strings"
 	"testing"
 
 	"tilerun/internal/measure"
 	"tilerun/internal/raster"
 	"tilerun/internal/testkit"
+	"tilerun/internal/version"
 	"tilerun/pipeline/internal/sample"
 	"tilerun/stages/decompose"
 	"tilerun/tiling"
@@ -107,27 +109,30 @@ func TestCEP2H1StaircasesLessThanOSV(t *testing.T) {
 	testkit.AtLeast(t, "osv's staircasing over cep2-h1's", stairs(osv)/stairs(cep), 1.2)
 }
 
+// Plans of the second release still choose the scale by the correlation of cartoon and texture.
 func TestAutomaticScale(t *testing.T) {
 	figure(t)
-	auto := func(m measure.Image, decomposer string) layers {
-		r := asking("none", decomposer)
-		r.AutoScale = true
-		return splitAs(m, r, raster.Band{Scale: 1})
-	}
-	for _, decomposer := range []string{"tvl1", "rof", "osv"} {
-		scene, truth, _ := blend(geometric(), pattern("radial", 256, 4), 0.85)
-		l := auto(scene, decomposer)
-		t.Logf("%s: scale %s; cartoon %.1f dB",
-			decomposer, l.band.Decompose.Reasons["scale"], measure.SNR(l.cartoon, truth))
-		testkit.AtLeast(t, decomposer, measure.SNR(l.cartoon, truth), measure.SNR(scene, truth)+10)
-		if l.band.Decompose.Curve.Chosen == 3 {
-			t.Errorf("%s fell back on a scene that has a minimum", decomposer)
+	for _, defaults := range []version.Defaults{version.Second, version.Current} {
+		auto := func(m measure.Image, decomposer string) layers {
+			r := asking("none", decomposer)
+			r.AutoScale, r.Defaults = true, defaults
+			return splitAs(m, r, raster.Band{Scale: 1})
 		}
-	}
-	for decomposer, why := range map[string]string{"tvl1": "has no minimum", "nlhf": "cannot judge this method"} {
-		got := auto(testkit.Classic(t, "boat"), decomposer).band.Decompose.Reasons["scale"]
-		if got != "3, since the cross-correlation "+why {
-			t.Errorf("on a photograph %s has the scale %q", decomposer, got)
+		for _, decomposer := range []string{"tvl1", "rof", "osv"} {
+			scene, truth, _ := blend(geometric(), pattern("radial", 256, 4), 0.85)
+			l := auto(scene, decomposer)
+			t.Logf("%s: scale %s; cartoon %.1f dB",
+				decomposer, l.band.Decompose.Reasons["scale"], measure.SNR(l.cartoon, truth))
+			testkit.AtLeast(t, decomposer, measure.SNR(l.cartoon, truth), measure.SNR(scene, truth)+10)
+			if l.band.Decompose.Curve.Chosen == 3 {
+				t.Errorf("%s fell back on a scene whose texture has one size", decomposer)
+			}
+		}
+		for _, decomposer := range []string{"tvl1", "nlhf"} {
+			got := auto(testkit.Classic(t, "boat"), decomposer).band.Decompose.Reasons["scale"]
+			if !strings.HasPrefix(got, "3, since") {
+				t.Errorf("on a photograph %s has the scale %q", decomposer, got)
+			}
 		}
 	}
 }

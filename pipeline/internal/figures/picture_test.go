@@ -12,7 +12,9 @@ import (
 
 	"tilerun/internal/measure"
 	"tilerun/internal/method"
+	"tilerun/internal/raster"
 	"tilerun/internal/testkit"
+	"tilerun/io/gdal"
 	"tilerun/pipeline"
 	"tilerun/pipeline/internal/preview/sheet"
 	"tilerun/stages/decompose"
@@ -41,8 +43,12 @@ func save(path string, s sheet.Sheet) {
 	picture := testkit.Must(s.Draw())
 	grey := image.NewGray(picture.Rect)
 	imagedraw.Draw(grey, grey.Rect, picture, image.Point{}, imagedraw.Src)
+	write(path, grey)
+}
+
+func write(path string, picture image.Image) {
 	var file bytes.Buffer
-	testkit.Check((&png.Encoder{CompressionLevel: png.BestCompression}).Encode(&file, grey))
+	testkit.Check((&png.Encoder{CompressionLevel: png.BestCompression}).Encode(&file, picture))
 	testkit.Check(os.WriteFile(path, file.Bytes(), 0o644))
 }
 
@@ -105,4 +111,32 @@ func TestDrawBlockMatching(t *testing.T) {
 		s.Rows = append(s.Rows, sheet.Row{Caption: []string{row.caption}, Panels: panels})
 	}
 	save("../../../docs/bm3d.png", s)
+}
+
+// The photograph is NASA's, and in the public domain.
+func TestDrawSharedEdges(t *testing.T) {
+	drawing(t)
+	const photograph = "/usr/lib/python3/dist-packages/skimage/data/astronaut.png"
+	view := image.Rect(0, 0, 256, 256).Add(image.Pt(90, 190))
+	panel := func(label, path string, lo, hi float64) sheet.Panel {
+		d := testkit.Must(gdal.Open(path, raster.Nodata{}))
+		defer func() { testkit.Check(d.Close()) }()
+		p := sheet.Panel{Label: label, Lo: lo, Hi: hi}
+		for band := range 3 {
+			p.Channels = append(p.Channels, testkit.Flat(view.Dx(), view.Dy(), 0))
+			testkit.Check(d.Read(band, view, p.Channels[band].Pix))
+		}
+		return p
+	}
+	s := sheet.Sheet{Title: "A photograph by NASA, on defaults"}
+	for _, name := range []string{"tvl1", "vtv"} {
+		dir := t.TempDir()
+		testkit.Must(pipeline.Run(t.Context(), []string{photograph}, dir, pipeline.Options{Decompose: name}))
+		s.Rows = append(s.Rows, sheet.Row{Panels: []sheet.Panel{
+			panel("input", photograph, 0, 255),
+			panel(name+" cartoon", dir+"/astronaut_cartoon.tif", 0, 255),
+			panel(name+" texture", dir+"/astronaut_texture.tif", -64, 64),
+		}})
+	}
+	write("../../../docs/edges.png", testkit.Must(s.Draw()))
 }

@@ -5,7 +5,9 @@ import (
 	"slices"
 
 	"tilerun/internal/kernel"
+	"tilerun/internal/method"
 	"tilerun/internal/noise"
+	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/stages/decompose"
 	"tilerun/stages/denoise"
@@ -24,13 +26,44 @@ func Solvers(p *plan.Plan) []Stage {
 	for _, g := range p.Groups {
 		denoising.Groups = append(denoising.Groups, g.Bands)
 	}
-	return []Stage{denoising, Each("decompose", func(ctx context.Context, t *tiling.Tile) error {
-		onData(t, p.PlanesAfter(tiling.Texture), func(t *tiling.Tile) {
-			decompose.Apply(ctx, t, p.Bands[t.Band].Range, p.Bands[t.Band].Decompose)
-			settle(p, t, tiling.Texture)
-		})
+	decomposing := Stage{Name: "decompose", Do: func(ctx context.Context, s Stack) error {
+		decomposeStack(ctx, p, s)
 		return nil
-	})}
+	}}
+	for _, g := range p.Edges {
+		decomposing.Groups = append(decomposing.Groups, g.Bands)
+	}
+	return []Stage{denoising, decomposing}
+}
+
+// Footprint is that of a plan's tiles on their way through Solvers.
+func Footprint(p *plan.Plan) budget.Footprint {
+	f := p.Solving()
+	f.Stack = Depth(Solvers(p))
+	return f
+}
+
+func decomposeStack(ctx context.Context, p *plan.Plan, s Stack) {
+	planes := p.PlanesAfter(tiling.Texture)
+	if len(s) == 1 || slices.ContainsFunc(s, (*tiling.Tile).Empty) {
+		for _, t := range s {
+			onData(t, planes, func(t *tiling.Tile) {
+				decompose.Apply(ctx, t, p.Bands[t.Band].Range, p.Bands[t.Band].Decompose)
+				settle(p, t, tiling.Texture)
+			})
+		}
+		return
+	}
+	var bands []decompose.Band
+	for _, t := range s {
+		t.Grow(planes)
+		bands = append(bands, decompose.Band{Range: p.Bands[t.Band].Range, Setting: p.Bands[t.Band].Decompose})
+	}
+	group := slices.IndexFunc(p.Edges, func(g method.Group) bool { return g.Bands[0] == s[0].Band })
+	decompose.ApplyGroup(ctx, s, bands, &p.Edges[group])
+	for _, t := range s {
+		settle(p, t, tiling.Texture)
+	}
 }
 
 func denoiseStack(ctx context.Context, p *plan.Plan, s Stack) {

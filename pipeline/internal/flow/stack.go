@@ -81,6 +81,9 @@ func Depth(stages []Stage) int {
 	return b.bands * b.frames
 }
 
+// Bundle lists the bands that travel through the stages with a band, itself included.
+func Bundle(stages []Stage, band int) []int { return groupOf(bundlingFor(stages).groups, band) }
+
 // gather shelves a feed's tiles, which may come in any order, until their bundles are whole.
 func (b bundling) gather(ctx context.Context, from Feed, space shelf.Space, emit func(Stack) error) error {
 	waiting := shelf.New(space)

@@ -96,6 +96,7 @@ func (h *streamHeader) shape() string {
 func (in *incoming) Plan(context.Context, *flow.Tally) (way.Load, error) {
 	p := in.header.Plan // a copy, since the next frame's takes its place
 	load := way.All(&p, sending(p.Solving()), flow.Solvers(&p)[in.solved:min(in.step, Decompose)]...)
+	load.Need.Plane *= int64(p.PlanesAfter(in.solved)) // tiles wait for their stacks with the planes they came with
 	if in.step == stitchStep {
 		load.Need = p.Stitching()
 	}

@@ -45,6 +45,10 @@ func (p *Plan) Solving() budget.Footprint {
 	for _, b := range slices.Concat(p.Bands, p.grouped()) {
 		most = max(most, denoise.Methods.BytesFor(b.Denoise, w, h), decompose.Methods.BytesFor(b.Decompose, w, h))
 	}
+	for _, g := range p.Edges {
+		// Bands are solved alone afterwards, beside one more plane, if their nodata differs.
+		most = max(most, decompose.GroupBytes(&g, w, h))
+	}
 	// A tile that is partly nodata is solved in a copy.
 	f.Worker += f.Tile + most
 	var shrunk int64

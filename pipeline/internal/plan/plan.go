@@ -13,6 +13,7 @@ import (
 	"tilerun/internal/scan"
 	"tilerun/internal/version"
 	"tilerun/pipeline/internal/request"
+	"tilerun/stages/decompose"
 	"tilerun/stages/denoise"
 	"tilerun/tiling"
 )
@@ -33,6 +34,8 @@ type Plan struct {
 type Calibration struct {
 	Bands  []Band        `json:"bands"`
 	Groups []noise.Group `json:"groups,omitempty"`
+	// Edges are the groups of bands that are decomposed together.
+	Edges []method.Group `json:"edge_groups,omitempty"`
 	// Scan, if it is set, keeps all but the tissue of an ultrasound picture from the methods.
 	Scan     *scan.Region `json:"scan_region,omitempty"`
 	Warnings []string     `json:"warnings,omitempty"`
@@ -59,7 +62,7 @@ func (p *Plan) Check() error {
 		p.Frames > 0 && !p.Format().HoldsClips():
 		return errors.New("its grid, bands and scene disagree")
 	}
-	return cmp.Or(CheckStem(p.Stem), p.Format().Check(p.Scene), p.checkBands(), p.checkGroups())
+	return cmp.Or(CheckStem(p.Stem), p.Format().Check(p.Scene), p.checkBands(), p.checkGroups(), p.checkEdges())
 }
 
 func (p *Plan) checkBands() error {
@@ -95,6 +98,22 @@ func (p *Plan) checkGroups() error {
 				!reflect.DeepEqual(b.Noise.Repeat, p.Bands[g.Bands[0]].Noise.Repeat) {
 				return bad
 			}
+		}
+	}
+	return nil
+}
+
+func (p *Plan) checkEdges() error {
+	bad, taken := errors.New("a group of its bands is invalid"), map[int]bool{}
+	for _, g := range p.Edges {
+		if err := decompose.CheckGroup(&g); err != nil {
+			return err
+		}
+		for _, band := range g.Bands {
+			if band < 0 || band >= len(p.Bands) || taken[band] || p.Bands[band].Decompose.Method != g.Decompose.Method {
+				return bad
+			}
+			taken[band] = true
 		}
 	}
 	return nil

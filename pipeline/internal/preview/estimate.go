@@ -17,7 +17,7 @@ import (
 
 // estimate scales up a trial. t holds the time that calibration took.
 func estimate(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.Source, t *flow.Tally) (cost, error) {
-	room, err := b.Fit(p.Solving().Reading(src), p.Tiles())
+	room, err := b.Fit(flow.Footprint(p).Reading(src), p.Tiles())
 	if err != nil {
 		return cost{}, err
 	}

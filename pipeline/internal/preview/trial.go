@@ -18,10 +18,10 @@ func firstMeasured(p *plan.Plan) int {
 	return max(0, slices.IndexFunc(p.Scene.Bands, func(b raster.Band) bool { return !b.Classes }))
 }
 
-// needed returns some bands with those that they are denoised with.
+// needed returns some bands with those that they are solved with.
 func needed(p *plan.Plan, bands []int) (all []int) {
 	for _, band := range bands {
-		all = append(all, p.Together(band)...)
+		all = append(all, flow.Bundle(flow.Solvers(p), band)...)
 	}
 	slices.Sort(all)
 	return slices.Compact(all)
@@ -49,7 +49,7 @@ func try(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.Source
 	view image.Rectangle, bands []int, t *flow.Tally) ([]*tiling.Tile, error) {
 	trial, solved := *p, needed(p, bands)
 	trial.Grid.Tile = max(view.Dx(), view.Dy())
-	need := trial.Solving().Reading(src)
+	need := flow.Footprint(&trial).Reading(src)
 	need.After = 0 // a trial is not encoded
 	room, err := b.Reserve(ctx, need, len(solved))
 	if err != nil {

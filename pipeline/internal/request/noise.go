@@ -34,7 +34,6 @@ func (r Request) strengthParameter() string {
 // gets each band as it is instead, since that is what the strength was meant for.
 func (r *Request) settleNoise(preset Request) {
 	r.Noise, r.Joint = word(r.Noise), word(r.Joint)
-	r.NamedAuto = r.Noise == Auto || r.Joint == Auto
 	noise, joint := Auto, Auto
 	if r.strengthParameter() != "" {
 		noise, joint = Gaussian, Off

@@ -25,8 +25,8 @@ type Request struct {
 	Preset    string `json:"preset,omitempty"`
 	Noise     string `json:"noise"`
 	Joint     string `json:"joint"`
-	// NamedAuto says that --noise auto or --joint auto was given, and so is no mere default.
-	NamedAuto bool            `json:"named_auto,omitempty"`
+	// Named lists the options that were given, of those whose defaults have changed since a release.
+	Named     []string        `json:"named,omitempty"`
 	Sigma     []float64       `json:"sigma,omitempty"`
 	Strength  float64         `json:"strength,omitempty"` // 0 for 1
 	Overlays  string          `json:"overlays,omitempty"` // empty if they are filtered
@@ -82,6 +82,7 @@ func word(s string) string { return strings.ToLower(strings.TrimSpace(s)) }
 // Settled fills in the preset and the defaults, spells everything one way, and checks it.
 func (r Request) Settled() (Request, error) {
 	r.Defaults, r.Preset = version.Current, word(r.Preset)
+	r.Named = r.named()
 	preset := r.settleOverlays(presets[r.Preset])
 	r.Denoise = cmp.Or(r.Denoise, preset.Denoise, denoise.Methods[0].Name)
 	r.settleWriting()

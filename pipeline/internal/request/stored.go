@@ -3,6 +3,7 @@ package request
 import (
 	"bytes"
 	"encoding/json"
+	"slices"
 
 	"tilerun/internal/version"
 )
@@ -12,7 +13,14 @@ func (r *Request) UnmarshalJSON(text []byte) error {
 	type fields Request // which lack this method
 	// The first two releases left out these settings where they were the defaults.
 	r.Alpha, r.Type, r.Format = alphaIsMask, floatType, "cog"
-	err := json.Unmarshal(text, (*fields)(r))
+	stored := struct {
+		*fields
+		NamedAuto bool `json:"named_auto"` // the second release's form of Named
+	}{fields: (*fields)(r)}
+	err := json.Unmarshal(text, &stored)
+	if stored.NamedAuto {
+		r.Named = []string{namedNoise, namedJoint}
+	}
 	// Nor did they store a version. Only the second had --joint, and it always stored that.
 	switch {
 	case r.Defaults == 0 && r.Joint == "":
@@ -23,14 +31,32 @@ func (r *Request) UnmarshalJSON(text []byte) error {
 	return err
 }
 
+// The options whose defaults have changed.
+const namedNoise, namedJoint, namedDecompose = "noise", "joint", "decompose"
+
+// named lists which of those an unsettled request gives.
+func (r Request) named() (options []string) {
+	values := map[string]string{namedNoise: r.Noise, namedJoint: r.Joint, namedDecompose: r.Decompose}
+	for option, value := range values {
+		if word(value) != "" {
+			options = append(options, option)
+		}
+	}
+	slices.Sort(options)
+	return options
+}
+
 // Matches reports whether a set that was made for a stored request serves this one.
 func (r Request) Matches(stored Request) bool {
-	if stored.Defaults == version.First && !r.NamedAuto {
-		// The same command line then meant the defaults of that release.
+	// The same command line then meant the defaults of that release.
+	if stored.Defaults < version.Second && !slices.Contains(r.Named, namedJoint) {
 		r.Joint = Off
-		if r.Noise == Auto {
-			r.Noise = Gaussian
-		}
+	}
+	if stored.Defaults < version.Second && !slices.Contains(r.Named, namedNoise) && r.Noise == Auto {
+		r.Noise = Gaussian
+	}
+	if stored.Defaults < version.Third && !slices.Contains(r.Named, namedDecompose) && r.Decompose == "vtv" {
+		r.Decompose = "tvl1"
 	}
 	if stored.Defaults < version.Third && r.Preset == Ultrasound && !r.NamedTissue[0] {
 		r.Overlays = ""
@@ -50,7 +76,7 @@ func (r Request) Recipe() string {
 
 // essence spells out all that shows in a set's layers.
 func (r Request) essence() []byte {
-	r.Parts, r.NamedAuto, r.Area, r.Mask = nil, false, "", nil
+	r.Parts, r.Named, r.Area, r.Mask = nil, nil, "", nil
 	r.NamedTissue = [2]bool{}
 	text, _ := json.Marshal(r) // a checked request holds no NaN
 	return text

@@ -34,7 +34,8 @@ type record struct {
 	FrameTime float64            `json:"frame_time_ms,omitempty"`
 	Bands     []recordedBand     `json:"bands"`
 	Groups    []noise.Group      `json:"groups,omitempty"`
-	Scan      *scan.Region       `json:"scan_region,omitempty"`
+	Edges []method.Group `json:"edge_groups,omitempty"`
+	Scan *scan.Region       `json:"scan_region,omitempty"`
 	Files     []recordedFile     `json:"files"`
 	Seconds   map[string]float64 `json:"seconds"`
 	Warnings  []string           `json:"warnings"`
@@ -65,7 +66,7 @@ func seconds(s float64) float64 { return math.Round(s*1000) / 1000 }
 
 func newRecord(p *plan.Plan, t *flow.Tally) *record {
 	r := &record{Format: recordFormat, Version: version.Number, GDAL: gdal.Version(), Kernels: kernel.Current(),
-		Origin: p.Origin, Grid: p.Grid, Groups: p.Groups, Scan: p.Scan,
+		Origin: p.Origin, Grid: p.Grid, Groups: p.Groups, Edges: p.Edges, Scan: p.Scan,
 		Spacing: p.Scene.Georef.Spacing, Aspect: p.Scene.Aspect, FrameTime: p.Scene.FrameTime,
 		Seconds: map[string]float64{}, Warnings: append([]string{}, p.Warnings...)}
 	if kept := p.Kept(); p.Area != nil {
