@@ -11,9 +11,6 @@ const (
 
 // settleOverlays returns what is left of the preset. To filter overlays is to treat the picture as any other.
 func (r *Request) settleOverlays(preset Request) Request {
-	if r.Preset == Ultrasound {
-		r.NamedTissue = [2]bool{word(r.Overlays) != "", r.Denoise != ""}
-	}
 	r.Overlays = cmp.Or(word(r.Overlays), preset.Overlays)
 	if r.Overlays == filter && r.Preset == Ultrasound {
 		r.Overlays, preset.Denoise = "", ""

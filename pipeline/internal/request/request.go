@@ -50,9 +50,6 @@ type Request struct {
 	Compress  cog.Compression `json:"compress"`
 	STAC      bool            `json:"stac,omitempty"`
 
-	// NamedTissue says that --overlays and --denoise were given, for which the ultrasound preset had other defaults.
-	NamedTissue [2]bool `json:"named_tissue,omitzero"`
-
 	// These stand for the area and the masks, whatever their files are called. The opener fills them in.
 	AreaIdentity string `json:"area_identity,omitempty"`
 	MaskIdentity string `json:"mask_identity,omitempty"`

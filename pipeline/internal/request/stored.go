@@ -32,11 +32,20 @@ func (r *Request) UnmarshalJSON(text []byte) error {
 }
 
 // The options whose defaults have changed.
-const namedNoise, namedJoint, namedDecompose = "noise", "joint", "decompose"
+const (
+	namedNoise     = "noise"
+	namedJoint     = "joint"
+	namedDecompose = "decompose"
+	namedDenoise   = "denoise"
+	namedOverlays  = "overlays"
+)
 
 // named lists which of those an unsettled request gives.
 func (r Request) named() (options []string) {
 	values := map[string]string{namedNoise: r.Noise, namedJoint: r.Joint, namedDecompose: r.Decompose}
+	if r.Preset == Ultrasound {
+		values[namedDenoise], values[namedOverlays] = r.Denoise, r.Overlays
+	}
 	for option, value := range values {
 		if word(value) != "" {
 			options = append(options, option)
@@ -49,19 +58,22 @@ func (r Request) named() (options []string) {
 // Matches reports whether a set that was made for a stored request serves this one.
 func (r Request) Matches(stored Request) bool {
 	// The same command line then meant the defaults of that release.
-	if stored.Defaults < version.Second && !slices.Contains(r.Named, namedJoint) {
+	meantOlderDefault := func(option string, changedIn version.Defaults) bool {
+		return stored.Defaults < changedIn && !slices.Contains(r.Named, option)
+	}
+	if meantOlderDefault(namedJoint, version.Second) {
 		r.Joint = Off
 	}
-	if stored.Defaults < version.Second && !slices.Contains(r.Named, namedNoise) && r.Noise == Auto {
+	if meantOlderDefault(namedNoise, version.Second) && r.Noise == Auto {
 		r.Noise = Gaussian
 	}
-	if stored.Defaults < version.Third && !slices.Contains(r.Named, namedDecompose) && r.Decompose == "vtv" {
+	if meantOlderDefault(namedDecompose, version.Third) && r.Decompose == "vtv" {
 		r.Decompose = "tvl1"
 	}
-	if stored.Defaults < version.Third && r.Preset == Ultrasound && !r.NamedTissue[0] {
+	if meantOlderDefault(namedOverlays, version.Third) && r.Preset == Ultrasound {
 		r.Overlays = ""
 	}
-	if stored.Defaults < version.Third && r.Preset == Ultrasound && !r.NamedTissue[1] {
+	if meantOlderDefault(namedDenoise, version.Third) && r.Preset == Ultrasound {
 		r.Denoise = "dct"
 	}
 	r.Defaults = min(r.Defaults, stored.Defaults)
@@ -77,7 +89,6 @@ func (r Request) Recipe() string {
 // essence spells out all that shows in a set's layers.
 func (r Request) essence() []byte {
 	r.Parts, r.Named, r.Area, r.Mask = nil, nil, "", nil
-	r.NamedTissue = [2]bool{}
 	text, _ := json.Marshal(r) // a checked request holds no NaN
 	return text
 }

@@ -38,3 +38,17 @@ func TestOnlyADefaultStandsForAnEarlierOne(t *testing.T) {
 		t.Errorf("the second release's request became %+v", planned)
 	}
 }
+
+func TestAnEarlierUltrasoundSetServesOnlyTheSameCommandLine(t *testing.T) {
+	stored := testkit.Must(Request{Preset: Ultrasound, Overlays: filter, Decompose: "tvl1"}.Settled())
+	stored.Defaults, stored.Named = version.Second, nil
+	for _, c := range []struct {
+		denoise, overlays string
+		want              bool
+	}{{"", "", true}, {"dct", "", true}, {"", filter, true}, {"bmode", "", false}, {"", keep, false}} {
+		r := testkit.Must(Request{Preset: Ultrasound, Denoise: c.denoise, Overlays: c.overlays}.Settled())
+		if got := r.Matches(stored); got != c.want {
+			t.Errorf("--denoise %q --overlays %q matches: %v, want %v", c.denoise, c.overlays, got, c.want)
+		}
+	}
+}
