@@ -3,6 +3,7 @@ package pipeline_test
 import (
 	"image"
 	"math"
+	"slices"
 	"testing"
 
 	"tilerun/internal/measure"
@@ -45,4 +46,15 @@ func TestLayersInMemoryHaveTheBitsOfARun(t *testing.T) {
 		_, err := pipeline.Layers(l.Context(), make([]uint8, 6), size[0], size[1], options{})
 		l.fails(err, "6 pixels do not make whole bands")
 	}
+}
+
+func TestDenoisedKeepsDigitsThatTheCartoonCannot(t *testing.T) {
+	l, m := newLab(t), scene(90, 70)
+	for i := 0; i < len(m.Pix); i += 37 {
+		m.Pix[i] *= 1e-7
+	}
+	o := options{Denoise: "none", Decompose: "tvl1", Layers: []string{"cartoon", "denoised"}}
+	got := testkit.Must(pipeline.Layers(l.Context(), m.Pix, 90, 70, o))
+	l.equal("a dark pixel is texture", got["cartoon"][37*40] > 1, true)
+	l.equal("denoised is the input", slices.Equal(got["denoised"], m.Pix), true)
 }

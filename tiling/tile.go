@@ -27,6 +27,8 @@ type Tile struct {
 	Planes [][]float32
 	// Frame is 0, unless the tile is there only to be looked at: from so many frames after the one being solved.
 	Frame int
+	// Denoised is the input less its noise. Only a finished block of full size may have it.
+	Denoised []float32
 }
 
 // Key names a tile or a block of one band.
@@ -121,5 +123,6 @@ func (t *Tile) Paste(src *Tile) {
 // Release recycles the planes and leaves the tile empty.
 func (t *Tile) Release() {
 	pool.Put(t.Planes...)
-	t.Planes = nil
+	pool.Put(t.Denoised)
+	t.Planes, t.Denoised = nil, nil
 }

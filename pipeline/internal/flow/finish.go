@@ -10,6 +10,8 @@ import (
 	"tilerun/internal/measure"
 	"tilerun/internal/pool"
 	"tilerun/internal/raster"
+	"tilerun/internal/scan"
+	"tilerun/internal/version"
 	"tilerun/internal/working"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
@@ -20,6 +22,10 @@ import (
 // Finisher returns the function that turns a blended block into layers, and measures them.
 func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 	rounds := p.Request.Rounds(p.Scene)
+	wantsDenoised := slices.Contains(p.Request.Layers, request.LayerNames[request.Denoised])
+	// Where a large cartoon and texture cancel, their sum has lost the input's last digits.
+	// It still serves for rounded layers, whose noise takes up the difference, and for the plans of old releases.
+	subtracts := wantsDenoised && !rounds && p.Request.Defaults >= version.Third
 	return func(block *tiling.Tile) {
 		band, planes := &p.Bands[block.Band], block.Planes
 		if p.Area != nil && !confine(block, p.Area) {
@@ -32,13 +38,12 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 			sum := crc32.ChecksumIEEE(pool.Bytes(planes[tiling.Input]))
 			b.Digest = rand.NewPCG(uint64(sum), uint64(block.Index)).Uint64()
 		}
-		kernel.Settle(planes[tiling.Input], planes[tiling.Noise], planes[tiling.Texture],
-			float32(band.Step), float32(1/band.Step))
+		separate(block, band.Step, subtracts)
 		if p.Levels != nil {
 			stitch.Snap(planes[tiling.Input], planes[tiling.Texture], p.Levels[block.Band])
 		}
-		for i := 0; i < len(planes) && p.Request.Overlays == request.Blank; i++ {
-			p.Scan.FillOutside(measure.Image{Bounds: block.Bounds, Pix: planes[i]}, 0)
+		if p.Request.Overlays == request.Blank {
+			blank(block, p.Scan)
 		}
 		if rounds {
 			round(planes, p.Scene.Bands[block.Band].Integers())
@@ -46,7 +51,7 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 		for plane, pixels := range planes {
 			b.Planes[plane].Add(pixels)
 		}
-		if slices.Contains(p.Request.Layers, request.LayerNames[request.Denoised]) {
+		if wantsDenoised {
 			_ = Lend(block, request.Denoised, func(pixels []float32) error {
 				b.Planes[request.Denoised].Add(pixels)
 				return nil
@@ -58,6 +63,30 @@ func Finisher(p *plan.Plan, t *Tally) func(*tiling.Tile) {
 			b.Correlation = []float64{measure.Correlation(layer(tiling.Input), layer(tiling.Texture))}
 		}
 		t.Merge(&Tally{Bands: map[int]*BandTally{block.Band: &b}})
+	}
+}
+
+// separate rounds a block's noise and texture to a step, and turns its input into the cartoon.
+// It also gives the block its Denoised, if that is asked for.
+func separate(block *tiling.Tile, step float64, denoised bool) {
+	input, noise := block.Planes[tiling.Input], block.Planes[tiling.Noise]
+	if denoised {
+		block.Denoised = pool.Get(len(input))
+		copy(block.Denoised, input)
+	}
+	kernel.Settle(input, noise, block.Planes[tiling.Texture], float32(step), float32(1/step))
+	if denoised {
+		kernel.Mix(block.Denoised, 1, block.Denoised, -1, noise)
+	}
+}
+
+// blank zeroes every layer outside a scan region.
+func blank(block *tiling.Tile, region *scan.Region) {
+	for _, pixels := range block.Planes {
+		region.FillOutside(measure.Image{Bounds: block.Bounds, Pix: pixels}, 0)
+	}
+	if block.Denoised != nil {
+		region.FillOutside(measure.Image{Bounds: block.Bounds, Pix: block.Denoised}, 0)
 	}
 }
 

@@ -59,11 +59,14 @@ func Lend(block *tiling.Tile, plane int, use func(pixels []float32) error) error
 	if plane != request.Denoised {
 		return use(block.Planes[plane])
 	}
-	sum := pool.Get(len(block.Planes[tiling.Input]))
-	defer pool.Put(sum)
-	kernel.Mix(sum, 1, block.Planes[tiling.Input], 1, block.Planes[tiling.Texture])
-	kernel.Blank(sum, kernel.NaN, kernel.NaN)
-	return use(sum)
+	denoised := block.Denoised
+	if denoised == nil {
+		denoised = pool.Get(len(block.Planes[tiling.Input]))
+		defer pool.Put(denoised)
+		kernel.Mix(denoised, 1, block.Planes[tiling.Input], 1, block.Planes[tiling.Texture])
+	}
+	kernel.Blank(denoised, kernel.NaN, kernel.NaN)
+	return use(denoised)
 }
 
 // Sink stitches tiles into blocks, and codes them.

@@ -50,7 +50,7 @@ func (r Request) checkWriting() error {
 	return r.checkLayers()
 }
 
-// Denoised is the plane of the input less its noise. No tile has it: it is the sum of a finished cartoon and texture.
+// Denoised numbers the input less its noise. It is not among a tile's planes: flow.Lend gives it.
 const Denoised = tiling.Smooth + 1
 
 // LayerNames are by plane. Stitching turns the input's plane into the cartoon.
