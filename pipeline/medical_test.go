@@ -28,7 +28,7 @@ func TestDerivedObjectsAreValidAndExact(t *testing.T) {
 	l := newLab(t)
 	l.script("check_derived.py", "make")
 	for name, layer := range map[string]string{"still": "noise", "cine": "denoised", "deep": "denoised",
-		"deepcine": "noise", "implicit": "denoised", "big": "denoised", "deflated": "denoised"} {
+		"deepcine": "noise", "implicit": "denoised", "big": "denoised", "deflated": "denoised", "handheld": "noise"} {
 		input, o := l.path(name+".dcm"), options{Preset: "ultrasound", Overlays: "filter", Layers: []string{layer}}
 		var corner []string
 		if name == "big" {

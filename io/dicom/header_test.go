@@ -157,6 +157,7 @@ func FuzzHeader(f *testing.F) {
 		if err != nil {
 			return
 		}
+		_, _ = readCarried(section(data)) // which must not panic
 		e, err := h.encoding()
 		if err != nil || h.pixels.length == undefinedLength && h.syntax != rleSyntax {
 			return

@@ -41,11 +41,34 @@ func readCarried(file *io.SectionReader) (raster.Elements, error) {
 	}
 	w.beginBody()
 	all, err := w.carry(0, undefinedLength)
-	if err == nil && lossySyntax.MatchString(w.syntax) {
+	if err != nil {
+		return nil, err
+	}
+	if lossySyntax.MatchString(w.syntax) {
 		const lossyImageCompression = 0x0028_2110
 		all.own[lossyImageCompression] = raster.Element{VR: "CS", Value: []byte("01")}
 	}
-	return all.own, err
+	return all.own, carryFromMeta(file, all.own)
+}
+
+// carryFromMeta adds the SOP Class and Instance UIDs that some scanners write only in the meta group.
+func carryFromMeta(file *io.SectionReader, elements raster.Elements) error {
+	standsFor := map[uint32]uint32{0x0002_0002: 0x0008_0016, 0x0002_0003: 0x0008_0018}
+	for w := startMeta(file); w.inMeta(); {
+		tag, stated, size, err := w.start()
+		if err != nil {
+			return err
+		}
+		own := standsFor[tag] // or 0, which is not carried
+		e, err := w.carryValue(0, own, stated, size)
+		if err != nil {
+			return err
+		}
+		if e.VR != "" && len(elements[own].Value) == 0 {
+			elements[own] = e
+		}
+	}
+	return nil
 }
 
 // carried is the elements of a data set, or the items of a sequence.

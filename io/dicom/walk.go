@@ -70,20 +70,29 @@ func readHeader(file *io.SectionReader) (*header, error) {
 
 // readMeta walks the group that says what the file is, and how the rest is encoded.
 func readMeta(file *io.SectionReader) (*walker, error) {
+	w := startMeta(file)
+	for w.inMeta() {
+		if _, err := w.element(0, true); err != nil {
+			return nil, err
+		}
+	}
+	return w, nil
+}
+
+// startMeta returns a walker that stands where the meta group would begin.
+func startMeta(file *io.SectionReader) *walker {
 	w := &walker{header: newHeader(), file: file,
 		r: bufio.NewReaderSize(from(file, 0), 1<<14), order: binary.LittleEndian}
 	if head, _ := w.r.Peek(preamble + 4); hasPreamble(head) {
 		_ = w.skip(preamble + 4)
 	}
 	w.explicit = true
-	for {
-		if next, _ := w.r.Peek(2); string(next) != "\x02\x00" {
-			return w, nil
-		}
-		if _, err := w.element(0, true); err != nil {
-			return nil, err
-		}
-	}
+	return w
+}
+
+func (w *walker) inMeta() bool {
+	next, _ := w.r.Peek(2)
+	return string(next) == "\x02\x00"
 }
 
 func from(file *io.SectionReader, at int64) io.Reader {

@@ -34,6 +34,9 @@ def make():
         d.private_block(0x0009, "A MAKER", create=True).add_new(1, "LO", "private")
         d.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
         d.save_as(f"{name}.dcm", write_like_original=False)
+    d = pydicom.dcmread("still.dcm")
+    del d.SOPInstanceUID  # as some handheld scanners do, leaving it only in the meta group
+    d.save_as("handheld.dcm")
     for name, flags in (("implicit", "+ti -e"), ("big", "+tb"), ("deflated", "+td")):
         subprocess.run(["dcmconv", *flags.split(), "cine.dcm", f"{name}.dcm"], check=True)
 
@@ -50,8 +53,9 @@ def check(source_path, path, *rest):
     assert errors(path) <= errors(source_path), errors(path) - errors(source_path)
     for keyword in "PatientName PatientID StudyInstanceUID FrameTime PixelSpacing".split():
         assert not source.get(keyword) or d.get(keyword) == source.get(keyword), keyword
-    assert d.SOPInstanceUID != source.SOPInstanceUID and d.SeriesInstanceUID != source.SeriesInstanceUID
-    assert d.SourceImageSequence[0].ReferencedSOPInstanceUID == source.SOPInstanceUID
+    instance = source.file_meta.MediaStorageSOPInstanceUID
+    assert d.SOPInstanceUID != instance and d.SeriesInstanceUID != source.SeriesInstanceUID
+    assert d.SourceImageSequence[0].ReferencedSOPInstanceUID == instance
     assert d.ImageType[0] == "DERIVED" and not any(element.tag.is_private for element in d)
     assert ("Ultrasound" in d.SOPClassUID.name) == (d.BitsAllocated == 8)
     regions = source.get("SequenceOfUltrasoundRegions", [])
