@@ -154,8 +154,12 @@ func TestOverlaysAreBlankedOrFiltered(t *testing.T) {
 	}
 	filtered := l.run(input, options{Preset: "ultrasound", Overlays: "filter"}).layer("cartoon", 0)
 	testkit.AtLeast(t, "what filtering takes from text", 240-filtered.At(8, 12), 50)
-	l.mentions(strings.Join(l.run(l.raster("flat.tif", "-ot Byte", testkit.Flat(50, 50, 9)),
-		options{Preset: "ultrasound", Overlays: "blank"}).record().Warnings, ""), "nothing is blanked")
+	l.equal("a warning that nothing is blanked", strings.Contains(fmt.Sprint(blank.record().Warnings), "blank"), false)
+	flat := testkit.Flat(50, 50, 90)
+	for name, m := range map[string]measure.Image{"flat.tif": flat, "grainy.tif": echoes(testkit.Rand(), flat, 1)} {
+		r := l.run(l.raster(name, "-ot Byte", m), options{Preset: "ultrasound", Overlays: "blank"})
+		l.mentions(fmt.Sprint(r.record().Warnings), "nothing is blanked")
+	}
 	for want, o := range map[string]options{
 		"add --preset ultrasound":   {Overlays: "blank"},
 		"use keep, blank or filter": {Preset: "ultrasound", Overlays: "x"},

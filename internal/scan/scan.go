@@ -60,6 +60,16 @@ func (r *Region) span(y int, bounds image.Rectangle) (from, to int) {
 	return from, min(max(to-bounds.Min.X, from), bounds.Dx())
 }
 
+// Holds reports whether all of a rectangle is within the outline.
+func (r *Region) Holds(bounds image.Rectangle) bool {
+	for _, y := range []int{bounds.Min.Y, bounds.Max.Y - 1} {
+		if from, to := r.span(y, bounds); to-from < bounds.Dx() {
+			return false
+		}
+	}
+	return true
+}
+
 // FillOutside sets the pixels outside the outline to v. Nodata stays so.
 func (r *Region) FillOutside(m measure.Image, v float32) {
 	for y, w := 0, m.Bounds.Dx(); y < m.Bounds.Dy(); y++ {

@@ -54,8 +54,8 @@ func (s *Survey) region() *Region {
 }
 
 // Region returns what was found. If that is no tissue, the outline is that of the scene.
-func (s *Survey) Region() (r *Region, found bool) {
-	r = s.region()
+func (s *Survey) Region() *Region {
+	r := s.region()
 	corners, margin := s.corners, 5*s.Step // for the sharp corners of a sector
 	if len(corners) == 0 {
 		last := s.Bounds.Max.Div(s.Step)
@@ -68,7 +68,7 @@ func (s *Survey) Region() (r *Region, found bool) {
 	}
 	r.Outline = hull(r.Outline)
 	r.fitTint(s.colours)
-	return r, len(s.corners) > 0
+	return r
 }
 
 // tissueOf returns the pixels of each large piece of a frame that is grainy.

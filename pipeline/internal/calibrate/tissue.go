@@ -23,7 +23,7 @@ const surveyPixels, surveyBytes = 1 << 20, 32
 // calibrateTissue finds the scan region of the listed scenes, and calibrates the tissue within it.
 func (o *Planner) calibrateTissue(ctx context.Context, in *scene.Input, src *source.Source, scenes []int,
 	t budget.Timer) (*plan.Calibration, error) {
-	region, found, err := o.survey(ctx, in, src, scenes, t)
+	region, err := o.survey(ctx, in, src, scenes, t)
 	if err != nil {
 		return nil, err
 	}
@@ -44,15 +44,15 @@ func (o *Planner) calibrateTissue(ctx context.Context, in *scene.Input, src *sou
 	}
 	c.Scan = region
 	c.Bands = slices.Repeat(c.Bands, len(src.Info().Bands)/len(c.Bands))
-	if !found && o.Request.Overlays == request.Blank {
-		c.Warnings = append(c.Warnings, "no scan region was found, so nothing is blanked; look at its layers")
+	if o.Request.Overlays == request.Blank && region.Holds(src.Info().Bounds()) {
+		c.Warnings = append(c.Warnings, "no edge of a scan region was found, so nothing is blanked; look at its layers")
 	}
 	return c, nil
 }
 
 // survey looks at whole frames. What is blanked is lost, so then it looks at all of a clip's.
 func (o *Planner) survey(ctx context.Context, in *scene.Input, src *source.Source, scenes []int,
-	t budget.Timer) (region *scan.Region, found bool, err error) {
+	t budget.Timer) (*scan.Region, error) {
 	if len(scenes) > 1 {
 		const most = 12
 		count, last := len(in.Scenes), len(in.Scenes)-1
@@ -73,16 +73,15 @@ func (o *Planner) survey(ctx context.Context, in *scene.Input, src *source.Sourc
 	need := budget.Footprint{Worker: surveyBytes * min(pixels, surveyPixels)}
 	room, err := o.Budget.Reserve(ctx, need.Reading(src), 1)
 	if err != nil {
-		return nil, false, err
+		return nil, err
 	}
 	defer room.Release()
 	for _, n := range scenes {
 		if err := room.Work(ctx, t, "calibrate")(func() error { return show(&s, in, n) }); err != nil {
-			return nil, false, err
+			return nil, err
 		}
 	}
-	region, found = s.Region()
-	return region, found, nil
+	return s.Region(), nil
 }
 
 // show adds a scene to a survey: its three bands, or else its first.
