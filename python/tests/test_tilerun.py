@@ -97,6 +97,24 @@ class Test(unittest.TestCase):
         turned = tilerun.layers(source.transpose("x", "band", "y"))
         self.assertTrue(turned.noise.transpose(*source.dims).equals(got.noise))
 
+    def test_classes_and_offsets_are_as_in_a_file(self):
+        path = self.save(scene().astype("i2"))
+        file = gdal.Open(path, gdal.GA_Update)
+        for n, name in enumerate(("B4", "SCL"), 1):
+            file.GetRasterBand(n).SetDescription(name)
+            file.GetRasterBand(n).SetOffset(-n)
+        del file
+        source = rioxarray.open_rasterio(path).assign_attrs(BOA_ADD_OFFSET=-1000)
+        got = tilerun.layers(source, type="input")
+        self.same(got, self.by_program(path, "--type", "input"))
+        self.assertEqual((got.denoised.offsets, got.noise.offsets, got.noise.BOA_ADD_OFFSET), ((-1, -2), (0, 0), 0))
+        bare = source.copy()
+        bare.attrs = {}
+        for named in (source[1], bare[1].rename("SCL"), bare.assign_coords(band=["B4", "SCL"])[1:]):
+            self.assertFalse(tilerun.layers(named).noise.any())
+        self.assertRaisesRegex(tilerun.UsageError, "Dataset", tilerun.layers, source.to_dataset(name="v"))
+        self.assertRaisesRegex(tilerun.UsageError, "masked_array", tilerun.layers, source, mask=source[1] == 9)
+
     def test_reports_and_errors(self):
         good, out = self.save(scene().astype("u1")), self.folder / "out"
         self.assertEqual(tilerun.run(good, out), tilerun.Report(written=[f"{out}/in_run.json"]))

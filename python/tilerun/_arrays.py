@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import json
+import re
 import tempfile
 from pathlib import Path
 from typing import Any, Generic, TypeVar
@@ -20,6 +20,9 @@ Array = TypeVar("Array")
 NOT_FOR_ARRAYS = {"area", "bands", "compress", "dry_run", "format", "parts", "stac", "stack", "window"}
 PLANES = [("y", "x"), ("lat", "lon"), ("latitude", "longitude"), ("row", "col"), ("row", "column"), ("height", "width")]
 NODATA = ("_FillValue", "nodata", "missing_value")
+# As in the program's own layers, a difference has no additive terms and no classes.
+OFFSETS = re.compile(r"^offsets$|add_offset$|_ADD_BAND_\w+$|^RADIANCE_BIAS$", re.IGNORECASE)
+CLASSES = re.compile(r"(^|#)(flag_(values|masks|meanings)|CLASS_\d+)$", re.IGNORECASE)
 
 
 class Layers(Generic[Array]):
@@ -52,12 +55,6 @@ class Layers(Generic[Array]):
     @property
     def denoised(self) -> Array:
         """The input less its noise."""
-        if "denoised" not in self._made and {"cartoon", "texture"} <= self._made.keys():
-            total: Any = copy.deepcopy(self.cartoon)  # which keeps its labels and its mask
-            values = np.asarray(total)
-            if values.dtype.kind == "f":
-                values += np.asarray(self.texture)
-                self._made["denoised"] = total
         return self._layer("denoised")
 
     @property
@@ -78,6 +75,9 @@ def layers(array: Array, *, channel_axis: int | None = None, **flags: Any) -> La
     """
     for name in NOT_FOR_ARRAYS.intersection(flags):
         raise UsageError(f"{name}= is not for arrays; slice the array, or call tilerun.run on a file")
+    if hasattr(array, "data_vars"):
+        raise UsageError("a Dataset holds several arrays; give one, as dataset[name], or all, as dataset.to_dataarray()")
+    flags["layers"] = flags.get("layers") or ["cartoon", "texture", "noise", "denoised"]
     labelled: Any = array if hasattr(array, "dims") and hasattr(array, "attrs") else None
     values = np.asanyarray(array if labelled is None else labelled.values)
     plane = find_plane(values.shape, getattr(labelled, "dims", ()), channel_axis)
@@ -86,7 +86,8 @@ def layers(array: Array, *, channel_axis: int | None = None, **flags: Any) -> La
     upright = np.moveaxis(values, plane, (-2, -1))
     with tempfile.TemporaryDirectory(prefix="tilerun", dir=flags.get("scratch")) as folder:
         source = Path(folder, "array.vrt")
-        _files.write(upright.reshape(-1, *upright.shape[-2:]), source)
+        items = [] if labelled is None else describe(labelled, plane)
+        _files.write(upright.reshape(-1, *upright.shape[-2:]), items, source)
         execute([source], folder, {**flags, "compress": "none"}, rename=(str(source), "the array"))
         record = json.loads(Path(folder, "array_run.json").read_text())
         made = {name: _files.read(Path(folder, f"array_{name}.tif")) for name in record["request"]["layers"]}
@@ -120,19 +121,37 @@ def find_plane(shape: tuple[int, ...], dims: tuple[Any, ...], channel_axis: int 
     return axes[-2], axes[-1]
 
 
+def describe(array: Any, plane: tuple[int, int]) -> list[dict[str, Any]]:
+    """Return each band's names and attributes, by which the program knows classes and flags as it does in a file."""
+    shared = {key: value for key, value in array.attrs.items() if key in ("long_name", "units") or CLASSES.search(str(key))}
+    # rioxarray keeps a file's band names here, and their numbers in a coordinate. A variable's long name is prose.
+    names = array.attrs.get("long_name")
+    bands = array.isel({array.dims[axis]: 0 for axis in plane})
+    described = []
+    for at in np.ndindex(bands.shape):
+        coords = bands[at].coords
+        steps = {key: coords[key].item() for key in ("band", "variable", *bands.dims) if key in coords}
+        name = names if array.name is None and isinstance(names, str) else None
+        if isinstance(names, (tuple, list)):
+            name = dict(enumerate(names, 1)).get(steps.get("band", len(described) + 1))
+        name = next((step for step in steps.values() if isinstance(step, str)), name)
+        described.append({**shared, "VARIABLE": array.name, "BANDNAME": name})
+    return described
+
+
 def label(layer: NDArray[Any], like: Any, is_difference: bool) -> Any:
     """Give a layer the coordinates of a DataArray, and those of its attributes that are true of the layer."""
     result = like.copy(deep=False, data=layer)
     result.attrs = dict(like.attrs)
     # The input's packing on disk would round and clip the layer.
     result.encoding = {key: value for key, value in like.encoding.items() if key in ("grid_mapping", "coordinates")}
-    for key in list(result.attrs):
-        if key.startswith(("STATISTICS_", "valid_", "actual_range")):
+    for key in [key for key in result.attrs if isinstance(key, str)]:
+        if key.startswith(("STATISTICS_", "valid_", "actual_range")) or is_difference and CLASSES.search(key):
             del result.attrs[key]
         elif key in NODATA and layer.dtype.kind == "f":
             result.attrs[key] = np.nan
         elif key in NODATA and is_difference:
             result.attrs[key] = np.iinfo(layer.dtype).min
-        elif key == "add_offset" and is_difference:
-            result.attrs[key] = 0.0
+        elif OFFSETS.search(key) and is_difference:
+            result.attrs[key] = (0.0,) * len(like.attrs[key]) if np.ndim(like.attrs[key]) else 0.0
     return result

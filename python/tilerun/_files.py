@@ -5,6 +5,7 @@ from __future__ import annotations
 import struct
 from pathlib import Path
 from typing import Any
+from xml.sax.saxutils import escape, quoteattr
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,8 +17,8 @@ WIDER = {"b1": "u1", "f2": "f4"}
 SIGNED_BYTE = '<Metadata domain="IMAGE_STRUCTURE"><MDI key="PIXELTYPE">SIGNEDBYTE</MDI></Metadata>'
 
 
-def write(bands: NDArray[Any], path: Path) -> None:
-    """Save (band, row, column) as raw bytes, and at path the VRT that describes them and any mask."""
+def write(bands: NDArray[Any], items: list[dict[str, Any]], path: Path) -> None:
+    """Save (band, row, column) as raw bytes, and at path the VRT that describes them, any mask and their items."""
     code = WIDER.get(bands.dtype.str[1:], bands.dtype.str[1:])
     if code not in TYPES:
         raise TypeError(f"tilerun cannot split values of type {bands.dtype}; convert them with astype")
@@ -35,12 +36,15 @@ def write(bands: NDArray[Any], path: Path) -> None:
             np.ascontiguousarray(np.ma.getdata(bands[band]), "<" + code).tofile(pixels)
             text += f'<VRTRasterBand dataType="{TYPES[code]}" subClass="VRTRawRasterBand">'
             text += source("pixels", band, int(code[1:])) + (SIGNED_BYTE if code == "i1" else "")
+            if items:
+                text += "<Metadata>" + "".join(f"<MDI key={quoteattr(key)}>{escape(str(value))}</MDI>"
+                                               for key, value in items[band].items() if value is not None) + "</Metadata>"
             if masked:
                 (~np.ma.getmaskarray(bands[band]) * np.uint8(255)).tofile(valid)
                 text += '<MaskBand><VRTRasterBand dataType="Byte" subClass="VRTRawRasterBand">'
                 text += source("valid", band, 1) + "</VRTRasterBand></MaskBand>"
             text += "</VRTRasterBand>"
-    path.write_text(text + "</VRTDataset>")
+    path.write_text(text + "</VRTDataset>", "utf-8")
 
 
 # TIFF's tags, and the NumPy types of its fields.

@@ -93,6 +93,8 @@ def spell(name: str, value: Any) -> list[str]:
         return []
     if value is True:
         return [flag]
+    if getattr(value, "ndim", 0) > 1:
+        raise UsageError(f"{name}= takes no image; to hide pixels, give numpy.ma.masked_array(array, mask)")
     items = [value] if isinstance(value, str) or not isinstance(value, Iterable) else list(value)
     if name == "mask":
         return [f"{flag}={item}" for item in items]
