@@ -176,6 +176,10 @@ func TestAreasAsPeopleTypeAndSaveThem(t *testing.T) {
 		l.tool("ogr2ogr", append(strings.Fields(flags), name, source)...)
 		l.close(name, layer(l.path(name)), want, 0)
 	}
+	l.tool("ogr2ogr", "fields", source)
+	l.close("a zipped folder", layer(l.zip("fields.zip", "fields")), want, 0)
+	o.Area = polygonFile(l, "leap.json", "OGC:CRS84", "[[-170,0],[170,0],[170,60],[-170,0]]")
+	l.says(l.run(l.onGrid("world"), o).record().Warnings, "the short way")
 	l.tool("rm", "a.prj")
 	for area, cause := range map[string]string{
 		"13.72,47.82,13.68,47.84":       "west left of its east",

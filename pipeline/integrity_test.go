@@ -35,6 +35,7 @@ for member in "a.tif", "b.nii":
 	} {
 		input := l.path(name)
 		if name == member {
+			l.refuses(input, options{}, "give /vsigzip/"+input)
 			input = "/vsigzip/" + input
 		}
 		l.run(input, options{})

@@ -136,4 +136,31 @@ func TestAStackIsOneSceneOfItsFiles(t *testing.T) {
 	}
 	_, err := pipeline.Run(l.Context(), files[1:], l.path("none"), options{Stack: "may.tif"})
 	l.fails(err, "--stack", "not a name")
+
+	l.tool(python, "-c", "import h5py; f = h5py.File('a.h5', 'w'); f['u'] = f['v'] = [[1, 2], [3, 4]]")
+	o.Parts = []string{"v", "u"}
+	dir := l.sets(o, l.path("a.h5"))
+	l.equal("the variables", l.gdalinfo(l.set(dir, "*").path("noise")).names(), []string{"a_v", "a_u"})
+	o.Parts = []string{"u", "v"}
+	_, err = pipeline.Run(l.Context(), []string{l.path("a.h5")}, dir, o)
+	l.fails(err, "--overwrite")
+}
+
+func TestEachDateOfIntegersKeepsItsOwnClouds(t *testing.T) {
+	l, o := newLab(t), unsolved()
+	o.Stack, o.Mask, o.Type = "series", []string{"scl=1,300"}, "input"
+	clouds := []measure.Image{patches(175, 100), patches(70, 40)}
+	l.raster("0_SCL_20m.tif", "-ot Byte "+inUTM, clouds[0])
+	l.raster("1_SCL_60m.tif", "-ot Byte "+inUTM, clouds[1])
+	stack := func(kind string, m measure.Image) result {
+		return l.set(l.sets(o, l.raster("0_B04_10m.tif", kind+inUTM, m), l.raster("1_B04_10m.tif", kind+inUTM, m)), "*")
+	}
+	for _, m := range []measure.Image{scene(350, 200), punch(scene(350, 200), 0)} {
+		got := stack("-ot UInt16 ", m)
+		for date := range clouds {
+			l.close("a date", got.layer("cartoon", date), under(m, clouds[date], 1), 0)
+		}
+		l.says(got.record().Warnings, "from 0 to 255, and cannot have each value in 1,300")
+	}
+	l.says(stack("-ot Byte ", numbered(350, 200)).record().Warnings, "--nodata VALUE")
 }

@@ -11,7 +11,6 @@ import (
 	"strings"
 	"testing"
 
-	"tilerun/internal/raster"
 	"tilerun/internal/testkit"
 	"tilerun/pipeline"
 )
@@ -64,7 +63,7 @@ func TestAnItemAnAreaAndAMaskGiveLayersAndAnItem(t *testing.T) {
 		[]string{"june_denoised.tif", "june_item.json", "june_noise.tif", "june_run.json"})
 	got := result(c.path("got/june"))
 	_, info := read(got.path("denoised"))
-	red := info.Bands[slices.IndexFunc(info.Bands, func(b raster.Band) bool { return b.Name == "june_red" })]
+	red := info.Bands[0]
 	c.equal("red", []float64{red.Scale, red.Offset, *red.Nodata}, []float64{0.0001, -0.1, 0})
 	item := got.item()
 	c.equal("the Item", []any{item.Properties["datetime"], item.Properties["proj:code"], fmt.Sprint(item.Links)},
@@ -107,6 +106,17 @@ func TestTheAssetsOfItemsAreInputs(t *testing.T) {
 	c.equal("the times", []any{times["datetime"], times["start_datetime"], times["end_datetime"]},
 		[]any{nil, "2024-06-02T10:00:00Z", "2024-06-09T10:00:00Z"})
 
+	// The area misses a neighbouring tile, and one of the parts is mistyped.
+	for _, band := range []string{"red", "nir"} {
+		c.raster("east/"+band+".tif", strings.Replace(inUTM, "32633", "32634", 1), scene(350, 200))
+	}
+	o.Parts, o.Area = []string{"red", "nri", "nir"}, "13.68,47.82,13.72,47.84"
+	wider := strings.Replace(c.text(search), "[", "["+stacItem("c", "east/", 1)+",", 1)
+	got := c.sameEveryWay(o, c.file("wider.json", wider))
+	c.equal("the bands", c.gdalinfo(got.path("noise")).names(), []string{"a_red", "b_red", "a_nir", "b_nir"})
+	c.says(got.record().Warnings, "--parts nri matches nothing")
+
+	c.refuses(c.file("old.json", `{"stac_version": "0.7.0", "assets": {"a": {"eo:bands": [0]}}}`), o, "STAC 1.0 or 1.1")
 	o.Parts = []string{"green"}
 	c.refuses(search, o, "choose from nir, red, scl")
 	c.refuses(c.file("cut.json", `{"stac_version": "1.1.0", "type": "Fea`), o, "cut short")
@@ -169,6 +179,25 @@ func TestAnItemsFootprintHoldsItsScene(t *testing.T) {
 		l.equal(name+" reaches a pole", box[1] == -90 || box[3] == 90,
 			slices.Contains([]string{"world", "0 to 360", "pole", "polar wedge"}, name))
 	}
+}
+
+func TestCoordinatesGiveAnArrayItsPlaceAndTime(t *testing.T) {
+	l, o := newLab(t), unsolved()
+	l.tool(python, "-c", `import numpy as np, xarray as xr
+days = np.array(["2020-01-01", "2020-01-03T12"], "M8[ns]")
+cube = xr.DataArray(np.ones((2, 18, 36)), {"time": days, "lat": np.arange(-85, 90, 10), "lon": np.arange(5, 360, 10)},
+	("time", "lat", "lon"), "sst")
+cube.to_netcdf("all.nc"); cube[1].to_netcdf("one#.nc"); cube.rename(lat="rlat", lon="rlon").to_netcdf("turned.nc")`)
+	o.STAC, o.Area = true, "20,10,60,40"
+	all, one := l.run(l.path("all.nc"), o), l.run(l.path("one#.nc"), o)
+	l.equal("the box", all.item().Bbox, []float64{20, 10, 60, 40})
+	l.equal("the times", []any{all.item().Properties["start_datetime"], one.item().Properties["datetime"]},
+		[]any{"2020-01-01T00:00:00Z", "2020-01-03T12:00:00Z"})
+	l.says(all.record().Warnings, "taken to be on WGS 84")
+	l.refuses(l.path("turned.nc"), o, "no place on the map")
+
+	l.says(l.text(string(one)+"_item.json"), `"./one%23_noise.tif"`)
+	l.close("read back", l.run(string(one)+"_item.json", unsolved()).sum(0), testkit.Flat(4, 3, 1), 0)
 }
 
 func TestNoTimeIsInventedAndNoItemIsLost(t *testing.T) {

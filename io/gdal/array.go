@@ -231,11 +231,11 @@ func (a *arrays) list(folder string, levels int) (paths []string) {
 	return slices.Compact(paths) // the Zarr driver lists an array again once it is opened
 }
 
-// values reads an array of one dimension, and unpacks it. It returns nil for one that holds no numbers.
+// values reads a coordinate, and unpacks it. It returns nil for one that holds no numbers.
 func (v *array) values() []float64 {
 	kind := C.GDALExtendedDataTypeCreate(C.GDT_Float64)
 	defer C.GDALExtendedDataTypeRelease(kind)
-	start, count := C.GUInt64(0), C.size_t(v.dimensions[0].size)
+	start, count := C.GUInt64(0), C.size_t(C.GDALMDArrayGetTotalElementsCount(v.handle))
 	if v.kind == C.GDT_Unknown || count == 0 || count > raster.MaxSide {
 		return nil
 	}

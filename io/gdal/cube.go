@@ -52,7 +52,7 @@ func (d *Dataset) useArray(a *arrays, v *array, slice []int, o Options) error {
 	if slice != nil && min(p.x, p.y) < len(slice) {
 		return fmt.Errorf("that slice cuts across the rows or columns of %s; name the whole array", v.path)
 	}
-	g, m := a.grid(v, p, d.info.Georef), a.meaning(v, d.bands[0], o)
+	g, m := a.grid(v, p, d.info.Georef, o.AssumeWGS84), a.meaning(v, d.bands[0], o)
 	d.cube = &cube{handle: a.openHandle(v.path), plane: p, flipped: g.flipped, stored: v.kind, kind: m.kind}
 	d.storage = d.cube.arrange(v.chunk(), len(slice), d.storage)
 	d.located = a.geolocation(v) != nil
@@ -65,6 +65,11 @@ func (d *Dataset) useArray(a *arrays, v *array, slice []int, o Options) error {
 	}
 	if a.driver == "Zarr" || d.driver == "HDF5" { // no raster driver has given the items
 		d.info.Metadata = d.info.Metadata.With(v.items).With(a.inherited("/"))
+	}
+	// One step of a series keeps its time as a coordinate with no dimension.
+	if t := a.near(v, "time"); t != nil && len(t.dimensions) == 0 && t.declaredRole() == apart && t.values() != nil {
+		when := d.label(axis{dimension: dimension{name: "time"}, values: t})[0]
+		m.info.Metadata = m.info.Metadata.With(raster.Metadata{"NETCDF_DIM_time": when})
 	}
 	places, items, err := d.listBands(a.driver, v, slice)
 	d.bands, d.info.Bands = nil, nil

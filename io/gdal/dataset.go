@@ -38,6 +38,8 @@ type Options struct {
 	AlphaIsData bool
 	// KeepCodes reads a paletted band's indices, as classes, and not its colours.
 	KeepCodes bool
+	// AssumeWGS84 is for an array of longitudes and latitudes that names no CRS. It gets a warning.
+	AssumeWGS84 bool
 	// Page, if it is set, is the one to open of a TIFF's.
 	Page Page
 	// AsReleased reads a file as release 2 did, for the plans that it made.

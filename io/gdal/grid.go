@@ -38,7 +38,7 @@ const placeByHand = "; place the layers with gdal_edit.py, or warp the input fir
 
 // grid places an array. Its coordinates outrank its attributes, which go stale when a grid is cut or resampled.
 // What the format's raster driver found comes last.
-func (a *arrays) grid(v *array, p plane, driver raster.Georef) grid {
+func (a *arrays) grid(v *array, p plane, driver raster.Georef, assumeWGS84 bool) grid {
 	mapping := a.mapping(v)
 	items := attributes{items: mapping.With(v.items).With(a.inherited(path.Dir(v.path)))}
 	g := grid{Georef: driver}
@@ -55,7 +55,12 @@ func (a *arrays) grid(v *array, p plane, driver raster.Georef) grid {
 		g.placeByAttributes(items, a.driver == "netCDF" && y.values == nil)
 	}
 	switch {
-	case g.doubt != "" || mapping == nil && v.items["grid_mapping"] == "":
+	case g.doubt != "":
+	case mapping == nil && v.items["grid_mapping"] == "":
+		if assumeWGS84 && g.CRS == "" && g.Transform != nil && x.values != nil && x.values.matches(longitude) {
+			g.CRS = a.crs(v, raster.Metadata{"epsg": "4326"}, nil)
+			g.doubt = "it has longitudes and latitudes but no grid mapping, so they are taken to be on WGS 84"
+		}
 	case g.CRS == "":
 		g.doubt = "GDAL finds no CRS in its grid mapping, so the layers have none" + placeByHand
 	case g.Transform == nil && g.GCPs == nil && a.geolocation(v) == nil:
@@ -74,7 +79,7 @@ func (g *grid) placeByAxes(x, y axis, items attributes, mayFlip bool) {
 		g.flipped, top, dy = true, top+dy*float64(y.size), -dy
 	}
 	// GDAL's netCDF driver does this too, since few programs show anything east of 180 degrees.
-	if x.values.isInDegrees() && min(left+dx/2, left+dx*(float64(x.size)-0.5)) > 180 {
+	if x.values.matches(inDegrees) && min(left+dx/2, left+dx*(float64(x.size)-0.5)) > 180 {
 		left -= 360
 	}
 	found := []float64{left, dx, 0, top, 0, dy}
@@ -114,11 +119,14 @@ func (g *grid) placeByAttributes(items attributes, mayFlip bool) {
 	}
 }
 
-// inDegrees matches a coordinate's name and unit.
-var inDegrees = regexp.MustCompile(`(?i)^lon(gitude)?;$|;degree`)
+// These match a coordinate's name and unit. A rotated pole's are in degrees too, but are no longitudes.
+var (
+	inDegrees = regexp.MustCompile(`(?i)^lon(gitude)?;$|;degree`)
+	longitude = regexp.MustCompile(`(?i)^lon(gitude)?;(degrees?)?$|;degrees?_?E(ast)?$`)
+)
 
-func (v *array) isInDegrees() bool {
-	return inDegrees.MatchString(path.Base(v.path) + ";" + v.items["units"])
+func (v *array) matches(kind *regexp.Regexp) bool {
+	return kind.MatchString(path.Base(v.path) + ";" + v.items["units"])
 }
 
 // spacing returns the outer edge of a coordinate's first cell and the step, in units of so many of its own.
@@ -128,7 +136,7 @@ func (v *array) spacing(unit float64) (edge, step float64, even bool) {
 		return 0, 0, false
 	}
 	last := len(centres) - 1
-	if v.isInDegrees() {
+	if v.matches(inDegrees) {
 		for i := range last {
 			centres[i+1] -= 360 * math.Round((centres[i+1]-centres[i])/360) // past the date line
 		}

@@ -23,7 +23,6 @@ type Cut struct {
 	Masks []string
 	// AreaIdentity and MaskIdentity change when what the flags stand for does.
 	AreaIdentity, MaskIdentity string
-	Notices                    []Notice
 
 	area  *geo.Area
 	masks []*mask
@@ -86,16 +85,45 @@ func (c *Cut) readArea(ctx context.Context, place store.Place) (err error) {
 	c.Area = Absolute(place).Name()
 	name := place.Path()
 	if isZip(name) {
-		name = "/vsizip/" + name
+		name = vectorsIn(ctx, place.At("/vsizip/"+name))
 	}
-	err = place.CallOpen(ctx, func() (err error) {
+	return place.CallOpen(ctx, func() (err error) {
 		c.area, err = geo.ReadArea(name)
 		return err
 	})
-	if err == nil && c.area.Notices != nil {
-		c.Notices = append(c.Notices, Notice{place, strings.Join(c.area.Notices, "; ")})
+}
+
+// vectors finds what GDAL opens in a member's name: a shapefile's folder, a geodatabase or the file itself.
+var vectors = regexp.MustCompile(`(?i)^(.*/|)[^/]+\.shp$|^(.+\.gdb)/|^(.+\.(?:gpkg|geojson|kml|gml|fgb))$`)
+
+// vectorsIn names the vector data in a zip. GDAL looks only at its top.
+func vectorsIn(ctx context.Context, zip store.Place) string {
+	listed, _ := zip.List(ctx) // opening fails likewise
+	var found []string
+	for _, member := range visible(listed) {
+		if m := vectors.FindStringSubmatch(member); m != nil && !slices.Contains(found, m[1]+m[2]+m[3]) {
+			found = append(found, m[1]+m[2]+m[3])
+		}
 	}
-	return err
+	if len(found) != 1 {
+		return zip.Path()
+	}
+	return strings.TrimSuffix(zip.Join(found[0]).Path(), "/")
+}
+
+// Misses says where an item lies, if it has no pixel in the area. One that cannot be opened fails in its turn.
+func (c *Cut) Misses(ctx context.Context, item Item, o Options) string {
+	if c.area == nil || IsStream(item.Place) {
+		return ""
+	}
+	o.Classes = nil // which may count a stack's bands
+	if f, err := item.Open(ctx, o, &Cut{area: c.area}); err == nil {
+		defer f.Close()
+		if len(f.Scenes) == 0 {
+			return f.Missed
+		}
+	}
+	return ""
 }
 
 // keepArea gives each scene its share of the area, and drops those that have none.
@@ -129,8 +157,10 @@ func (f *File) keepArea(ctx context.Context, c *Cut) (err error) {
 		kept = append(kept, s)
 	}
 	if len(kept) < len(f.Scenes) {
-		f.Missed = missed(len(f.Scenes)-len(kept), len(kept), last)
+		f.Missed = strings.Join(slices.Concat([]string{missed(len(f.Scenes)-len(kept), len(kept), last)},
+			c.area.Warnings), "; ")
 	}
+	f.Warnings = append(f.Warnings, c.area.Warnings...)
 	if placing, _ := geo.PlacingOf(last.Georef); placing == geo.ByGCPs || placing == geo.ByRPC {
 		f.Warnings = append(f.Warnings, "only GCPs or RPCs place it, so the area is off by as much as they are, "+
 			"and more on hills; allow a margin")
@@ -143,7 +173,7 @@ func areaFault(err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("--area: %w; give it one with gdal_edit.py, or take a --window", err)
+	return fmt.Errorf("--area: %w; give it one with gdal_translate, or take a --window", err)
 }
 
 // missed says where a scene is, since an area that misses it often has its numbers in another order.

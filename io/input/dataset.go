@@ -7,6 +7,7 @@ import (
 	"image"
 	"io/fs"
 	"slices"
+	"strings"
 
 	"tilerun/internal/raster"
 	"tilerun/io/gdal"
@@ -37,6 +38,8 @@ func openDataset(ctx context.Context, place store.Place, options gdal.Options) (
 		return nil, unanswered(err)
 	} else if errors.Is(err, gdal.ErrZarr3) {
 		return nil, err
+	} else if strings.HasSuffix(strings.ToLower(place.Name()), ".gz") && !strings.Contains(place.Name(), "/vsigzip/") {
+		return nil, fmt.Errorf("it is compressed with gzip; unpack it, or give /vsigzip/%s", place.Path())
 	}
 	return nil, fmt.Errorf("cannot open it as a raster: %w; check that it is whole, and that gdalinfo reads it", err)
 }

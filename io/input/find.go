@@ -34,6 +34,8 @@ type Found struct {
 	Ignored []Notice
 	// Notices are about the items.
 	Notices []Notice
+	// Unmatched is a warning, if some of the patterns in Parts choose nothing.
+	Unmatched string
 	// Reports counts the files that were named, but by their nature have no pixels.
 	Reports int
 
@@ -58,9 +60,11 @@ func Find(ctx context.Context, s *store.Store, names []string, o Options) (Found
 	s.LookAhead(ctx, places)
 	f := Found{options: o}
 	for _, place := range places {
+		before := len(f.Items)
 		if err := f.add(ctx, place, ""); err != nil {
 			return f, err
 		}
+		copy(f.Items[before:], inOrder(o.Parts, f.Items[before:], Globs.takesItem))
 	}
 	if len(f.Items) == 0 && len(f.unchosen) > 0 {
 		return f, message.About(strings.Join(names, ", "), o.Parts.noMatch(f.unchosen))
@@ -73,9 +77,7 @@ func Find(ctx context.Context, s *store.Store, names []string, o Options) (Found
 		return repeat
 	})
 	f.noteDoubled()
-	if len(places) > 0 {
-		f.noteUnmatched(ctx, places[0])
-	}
+	f.noteUnmatched(ctx)
 	return f, tellApart(ctx, f.Items, o)
 }
 

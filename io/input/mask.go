@@ -39,6 +39,13 @@ func (m *mask) hides(v float32) bool {
 	return uint32(int64(v))&m.bits != 0 || slices.Contains(m.values, v)
 }
 
+// fits reports whether a band can have all the values and bits.
+func (m *mask) fits(b raster.Band) bool {
+	// Float32 has rounded the larger values.
+	lacks := func(v float32) bool { return !b.Holds(float64(v)) && (b.Bits < 24 || v < 1<<24) }
+	return b.Bits == 0 || m.bits>>b.Bits == 0 && !slices.ContainsFunc(m.values, lacks)
+}
+
 func (m *mask) String() string { return strings.TrimSuffix(m.name+"="+m.listed, "=") }
 
 func (m *mask) identity() string {
@@ -108,7 +115,8 @@ func (m *mask) parseValues(list string) error {
 
 // asStored are the options that read a mask's own numbers, whatever it says of nodata and colours.
 func asStored(o Options) Options {
-	return Options{Options: gdal.Options{Nodata: raster.Nodata{Override: true, Value: math.NaN()}},
+	none := raster.Nodata{Override: true, Value: math.NaN()}
+	return Options{Options: gdal.Options{Nodata: none, AssumeWGS84: true},
 		Classes: []int{1}, Scratch: o.Scratch, Work: o.Work}
 }
 
@@ -209,22 +217,24 @@ func (f *File) openBeside(ctx context.Context, name string) (*File, []string, er
 	return nil, nil, nil
 }
 
-// sentinelImage finds the parts of a name in an unpacked Sentinel-2 product, which has a folder for each resolution.
-var sentinelImage = regexp.MustCompile(`^(.*/)R(\d+)m/([^/]+_)[^/_]+_\d+m\.jp2$`)
+// sentinelImage finds the parts of a name that ends in a band and a resolution, which may name its folder too.
+var sentinelImage = regexp.MustCompile(`^(.*[/_]|)[^/_]+_(\d+m)(\.\w+)$`)
 
 // namesBeside lists what a product may call the file of a mask, the likeliest first.
 func namesBeside(file, mask string) (names []string) {
 	if m := sentinelImage.FindStringSubmatch(file); m != nil {
-		for _, metres := range []string{m[2], "20", "60"} {
-			names = append(names, fmt.Sprintf("%sR%sm/%s%s_%[2]sm.jp2", m[1], metres, m[3], strings.ToUpper(mask)))
+		for _, size := range []string{m[2], "20m", "60m"} {
+			start := strings.Replace(m[1], "R"+m[2]+"/", "R"+size+"/", 1)
+			names = append(names, start+strings.ToUpper(mask)+"_"+size+m[3])
 		}
 	}
 	folder, base := path.Split(file)
 	stem := withoutExtension(base)
 	for end := len(stem); end >= 0; end-- {
 		if end == 0 || strings.ContainsRune("_.-", rune(stem[end-1])) {
-			names = append(names, folder+stem[:end]+mask+base[len(stem):])
+			start, ending := folder+stem[:end], base[len(stem):]
+			names = append(names, start+mask+ending, start+strings.ToUpper(mask)+ending)
 		}
 	}
-	return names
+	return slices.Compact(names)
 }

@@ -59,7 +59,7 @@ func (m *masked) start(source Scene) (err error) {
 		return err
 	}
 	m.info = m.Reader.Info()
-	m.info.Bands = slices.Clone(m.info.Bands)
+	m.info.Bands, m.info.Warnings = slices.Clone(m.info.Bands), slices.Clip(m.info.Warnings)
 	for i := range m.info.Bands {
 		m.info.Bands[i].Masked = true
 	}
@@ -74,8 +74,11 @@ func (m *masked) start(source Scene) (err error) {
 	errMeets := errors.New("it meets the scene")
 	meets := func(_, _ image.Rectangle, _ geo.Affine) error { return errMeets }
 	if m.overlay.Pieces(m.info.Bounds(), meets) == nil {
-		m.info.Warnings = append(slices.Clip(m.info.Warnings),
-			fmt.Sprintf("the mask %s lies elsewhere, and so hides none of it", m.name))
+		m.info.Warnings = append(m.info.Warnings, "the mask "+m.name+" lies elsewhere, and so hides none of it")
+	}
+	if b := m.source.Info().Bands[max(m.band, 0)]; !m.fits(b) {
+		m.info.Warnings = append(m.info.Warnings, fmt.Sprintf("the mask %s holds whole numbers from %.0f to %.0f, "+
+			"and cannot have each value in %s; check --mask", m.name, b.Integers().Lo, b.Integers().Hi, m.listed))
 	}
 	return nil
 }

@@ -70,6 +70,24 @@ func (g Globs) takesScene(file store.Place, s Scene) bool {
 	return g.match(append(fields, label, s.array, strings.TrimLeft(label, "0"))...)
 }
 
+// takesItem reports whether the globs choose an input by a name of its own.
+func (g Globs) takesItem(item Item) bool {
+	return g.takesWhole(item.Place) || g.namesFile(item.Place) || item.asset != nil && item.asset.isChosen(g)
+}
+
+// inOrder puts first the parts that the first glob takes, and so on.
+func inOrder[Part any](g Globs, parts []Part, takes func(Globs, Part) bool) []Part {
+	groups := make([][]Part, len(g)+1)
+	for _, part := range parts {
+		n := 0
+		for n < len(g) && !takes(g[n:n+1], part) {
+			n++
+		}
+		groups[n] = append(groups[n], part)
+	}
+	return slices.Concat(groups...)
+}
+
 // choose keeps the scenes of a file that match.
 func (g Globs) choose(place store.Place, scenes []Scene) ([]Scene, error) {
 	if g.takesWhole(place) || scenes[0].Suffix == "" {

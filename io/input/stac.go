@@ -157,6 +157,9 @@ func (a *asset) file() (store.Place, error) {
 		if before, rest, is := strings.Cut(message.Redact(base), "://"); is {
 			scheme, folder = before+"://", path.Dir(rest)
 		}
+		if !strings.HasPrefix(urls.Replace(base), "http") {
+			href = stac.Unescape(href)
+		}
 		href = scheme + path.Join(folder, href)
 	}
 	file := a.document.At(href)

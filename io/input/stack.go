@@ -18,7 +18,11 @@ import (
 )
 
 // Stack is the inputs that are the bands of one scene. Each one's stem names its bands.
-type Stack struct{ Members []Item }
+type Stack struct {
+	Members []Item
+	// Warnings are about how they were chosen.
+	Warnings []string
+}
 
 // Stacked returns the one item that some make, under a name.
 func Stacked(name string, items []Item) Item {
@@ -29,7 +33,7 @@ func Stacked(name string, items []Item) Item {
 	for i := 0; len(bases) == len(members) && i < len(members); i++ {
 		members[i].Stem = path.Base(members[i].Stem)
 	}
-	return Item{Place: items[0].Place, Stem: name, Stack: &Stack{members}}
+	return Item{Place: items[0].Place, Stem: name, Stack: &Stack{Members: members}}
 }
 
 // stacking is the state of a stack's opening, and then what its readers share.
@@ -42,7 +46,7 @@ type stacking struct {
 }
 
 func (s *Stack) open(ctx context.Context, o Options, cut *Cut) (*File, error) {
-	f, st := &File{options: o, watched: watched{}}, &stacking{}
+	f, st := &File{options: o, watched: watched{}, Warnings: slices.Clone(s.Warnings)}, &stacking{}
 	classes := o.Classes // which count the stack's bands
 	if classes != nil {
 		o.Classes = []int{}
@@ -51,7 +55,7 @@ func (s *Stack) open(ctx context.Context, o Options, cut *Cut) (*File, error) {
 		file, err := member.openFile(ctx, o, cut)
 		if err == nil {
 			f.adopt(file)
-			f.Identity, f.Warnings = digest(f.Identity, member.Stem), append(f.Warnings, file.Warnings...)
+			f.Warnings = append(f.Warnings, file.Warnings...)
 			err = st.add(member, file)
 		}
 		if err != nil {
@@ -61,6 +65,10 @@ func (s *Stack) open(ctx context.Context, o Options, cut *Cut) (*File, error) {
 			}
 			return nil, message.About("its stack's member "+member.Place.Name(), err)
 		}
+	}
+	// A rerun does not compare --parts, which here chooses and orders the bands.
+	for _, b := range st.info.Bands {
+		f.Identity = digest(f.Identity, b.Name)
 	}
 	for _, n := range classes {
 		if n > len(st.bands) {
@@ -76,7 +84,8 @@ func (s *Stack) open(ctx context.Context, o Options, cut *Cut) (*File, error) {
 
 // add takes in all the bands of all a member's scenes.
 func (s *stacking) add(member Item, file *File) error {
-	for _, scene := range file.Scenes {
+	takes := func(g Globs, scene Scene) bool { return g.takesScene(file.place, scene) }
+	for _, scene := range inOrder(file.options.Parts, file.Scenes, takes) {
 		r, err := scene.Open()
 		if err != nil {
 			return scene.About(err)

@@ -5,8 +5,6 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"tilerun/io/store"
 )
 
 // These have no parts but numbered pages or frames.
@@ -15,14 +13,10 @@ var unnamedParts = regexp.MustCompile(`(?i)\.(tiff?|jp2|j2k|jpe?g|png|bmp|gif|we
 
 // noteUnmatched tells of the patterns in --parts that choose nothing. That is no error, since a file without parts is
 // taken whatever they say.
-func (f *Found) noteUnmatched(ctx context.Context, about store.Place) {
+func (f *Found) noteUnmatched(ctx context.Context) {
 	left := slices.Clone(f.options.Parts)
 	for _, item := range f.Items {
-		left = slices.DeleteFunc(left, func(glob string) bool {
-			one := Globs{glob}
-			return one.takesWhole(item.Place) || one.namesFile(item.Place) ||
-				item.asset != nil && item.asset.isChosen(one)
-		})
+		left = slices.DeleteFunc(left, func(glob string) bool { return Globs{glob}.takesItem(item) })
 	}
 	const mostOpened = 100
 	opened := 0
@@ -51,6 +45,5 @@ func (f *Found) noteUnmatched(ctx context.Context, about store.Place) {
 	if len(left) == len(f.options.Parts) {
 		text += ", so every raster is taken"
 	}
-	text += "; a pattern must match a whole name, so add * or see --dry-run"
-	f.Notices = append(f.Notices, Notice{about, text})
+	f.Unmatched = text + "; a pattern must match a whole name, so add * or see --dry-run"
 }

@@ -57,9 +57,15 @@ func (c *cogs) add(ctx context.Context, l Layer) (err error) {
 	return nil
 }
 
+const noValueLeft = "its values reach both ends of their type, so nodata is marked by one mask, which hides in " +
+	"every band what any band lacks, and which STAC loaders ignore; give --nodata VALUE, or --type float32"
+
 func (c *cogs) encodeIntegers(ctx context.Context, l Layer, template []byte) (*cog.Image, error) {
 	f := integerFile(l, l.frame.Coding.Compression)
 	f.Holes = l.frame.Holes
+	if l.WantsNodata && sharedNodata(f.Info) == nil && !slices.Contains(c.warnings, noValueLeft) {
+		c.warnings = append(c.warnings, noValueLeft)
+	}
 	spool, err := f.NewSpool(c.Scratch)
 	if err != nil {
 		return nil, err
@@ -84,18 +90,51 @@ func (c *cogs) encodeIntegers(ctx context.Context, l Layer, template []byte) (*c
 // integerFile gives a layer the input's type. A difference takes the narrowest signed one that holds
 // the largest of its values and, below them all, nodata. That is never 8 bits, which GDAL 3.6 takes as unsigned.
 func integerFile(l Layer, c cog.Compression) cog.Integers {
-	if l.Difference {
-		bits := 16
-		for bits < 64 && l.Largest >= math.Ldexp(1, bits-1) {
-			bits *= 2
+	switch {
+	case l.Difference:
+		stored := raster.Band{Bits: 16, Signed: true}
+		for stored.Bits < 64 && l.Largest >= math.Ldexp(1, stored.Bits-1) {
+			stored.Bits *= 2
 		}
-		nodata := -math.Ldexp(1, bits-1)
-		l.Bands = slices.Clone(l.Bands)
-		for i := range l.Bands {
-			l.Bands[i].Bits, l.Bands[i].Signed, l.Bands[i].Nodata = bits, true, &nodata
-		}
+		stored.Nodata = new(stored.Integers().Lo)
+		l.Bands = storedAs(stored, l.Bands)
+	case l.WantsNodata && sharedNodata(l.Info) == nil:
+		var stored raster.Band
+		stored.Bits, stored.Signed = l.IntegerType()
+		stored.Nodata = l.unusedEnd(stored.Integers())
+		l.Bands = storedAs(stored, l.Bands)
 	}
 	return cog.Integers{Info: l.Info, Compression: c, Smooth: !l.Difference}
+}
+
+// storedAs gives bands the type and the nodata of another.
+func storedAs(stored raster.Band, bands []raster.Band) []raster.Band {
+	bands = slices.Clone(bands)
+	for i := range bands {
+		bands[i].Bits, bands[i].Signed, bands[i].Nodata = stored.Bits, stored.Signed, stored.Nodata
+	}
+	return bands
+}
+
+// sharedNodata is nil unless all the bands have the same value.
+func sharedNodata(info raster.Info) *float64 {
+	first := info.Bands[0]
+	differs := func(b raster.Band) bool { return b.Integers().Nodata != first.Integers().Nodata }
+	if slices.ContainsFunc(info.Bands, differs) {
+		return nil
+	}
+	return first.Nodata
+}
+
+// unusedEnd returns the least or else the greatest value of a type, if no pixel has it.
+func (l Layer) unusedEnd(of raster.Integers) *float64 {
+	for _, end := range []float64{of.Lo, of.Hi} {
+		reaches := func(s Statistics) bool { return s.Count > 0 && s.Min <= end && end <= s.Max }
+		if l.Statistics != nil && !slices.ContainsFunc(l.Statistics, reaches) {
+			return &end
+		}
+	}
+	return nil
 }
 
 // Estimate is what a block of a layer's first band takes in a COG. Other formats are taken to be as large.

@@ -3,7 +3,6 @@ package output
 import (
 	"errors"
 	"path"
-	"slices"
 
 	"tilerun/internal/raster"
 	"tilerun/io/internal/stac"
@@ -36,18 +35,11 @@ func (w *Writer) AddItem(at store.Place, id string, record store.Place, sources 
 
 // storedBands gives each band the type and the nodata that it has in the layer's COG.
 func (l Layer) storedBands() []raster.Band {
-	bands := slices.Clone(l.Bands)
 	var stored raster.Band
 	if l.frame.Coding.packed {
 		file := integerFile(l, l.frame.Coding.Compression).Info
 		stored.Bits, stored.Signed = file.IntegerType()
-		differs := func(b raster.Band) bool { return b.Integers().Nodata != file.Bands[0].Integers().Nodata }
-		if !slices.ContainsFunc(file.Bands, differs) {
-			stored.Nodata = file.Bands[0].Nodata
-		}
+		stored.Nodata = sharedNodata(file)
 	}
-	for i := range bands {
-		bands[i].Bits, bands[i].Signed, bands[i].Nodata = stored.Bits, stored.Signed, stored.Nodata
-	}
-	return bands
+	return storedAs(stored, l.Bands)
 }

@@ -67,6 +67,8 @@ type Layer struct {
 	Largest float64
 	// Statistics are by band, if they are known.
 	Statistics []Statistics
+	// WantsNodata says that a mask would serve badly for the holes of integers: all bands share it, and STAC has none.
+	WantsNodata bool
 
 	frame *Frame
 	first int // among the bands of the frame's blocks

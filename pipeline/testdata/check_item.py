@@ -14,7 +14,7 @@ JsonSchemaSTACValidator().validate_core(item.to_dict(transform_hrefs=False), ite
 item.make_asset_hrefs_absolute()
 file = rioxarray.open_rasterio(item.assets["denoised"].href).load()
 file.close()
-loaded = odc.stac.load([item], bands=[f"denoised.{n}" for n in file.band.values])
+loaded = odc.stac.load([item], bands=list(file.long_name))
 assert loaded.odc.geobox.transform == file.rio.transform() and loaded.odc.crs.epsg == file.rio.crs.to_epsg()
 for band, want in zip(loaded.data_vars.values(), file):
     assert band.dtype == want.dtype and np.array_equal(band[0], want, equal_nan=True)

@@ -22,8 +22,8 @@ import (
 
 // Area is some ground. It is safe for concurrent use.
 type Area struct {
-	// Notices say how its file was understood, where that could be otherwise.
-	Notices []string
+	// Warnings say how its file was understood, where that could be otherwise.
+	Warnings []string
 
 	crs      string
 	polygons []polygon
@@ -108,7 +108,7 @@ func ReadArea(path string) (*Area, error) {
 	if len(layers) == 0 {
 		return nil, errors.New("it holds no polygon; draw one, or buffer its points and lines")
 	} else if len(layers) > 1 {
-		a.Notices = append(a.Notices, "the area is all its layers: "+strings.Join(layers, ", "))
+		a.Warnings = append(a.Warnings, "the area is all the layers of its file: "+strings.Join(layers, ", "))
 	}
 	if isGeographic(a.crs) {
 		return a.Area, a.checkDegrees()
@@ -198,7 +198,8 @@ func (a *Area) checkDegrees() error {
 		}
 	}
 	if crossed {
-		a.Notices = append(a.Notices, "an edge of 270° or more is taken the short way, across the antimeridian")
+		a.Warnings = append(a.Warnings, "an edge of the area spans 270° or more, and is taken the short way, "+
+			"across the antimeridian; for the long way, add points along it")
 	}
 	return nil
 }

@@ -41,16 +41,22 @@ func (s *scene) bandName(b raster.Band) string {
 	if name != "" {
 		return plain(name)
 	}
-	words := []string{s.variableName(b)}
+	words := append([]string{s.variableName(b)}, Positions(s.info, b)...)
+	if wavelength := own.Find("wavelength"); wavelength != "" {
+		words = append(words, wavelength, s.item(b, "wavelength_units", "wavelength_unit"))
+	}
+	return cmp.Or(plain(strings.Join(words, " ")), plain(own.Find("long_name")))
+}
+
+// Positions words where a band of an array lies along each of its further dimensions.
+func Positions(info raster.Info, b raster.Band) (words []string) {
+	s := scene{info: info}
 	for _, key := range slices.Sorted(maps.Keys(b.Metadata)) {
 		if m := coordinate.FindStringSubmatch(key); m != nil {
 			words = append(words, s.position(b, m[1]+m[2], b.Metadata[key]))
 		}
 	}
-	if wavelength := own.Find("wavelength"); wavelength != "" {
-		words = append(words, wavelength, s.item(b, "wavelength_units", "wavelength_unit"))
-	}
-	return cmp.Or(plain(strings.Join(words, " ")), plain(own.Find("long_name")))
+	return words
 }
 
 // position words a coordinate, as a date if it is one.

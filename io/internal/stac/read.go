@@ -11,6 +11,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"time"
 
 	"tilerun/internal/raster"
 )
@@ -74,13 +75,17 @@ type Asset struct {
 // ErrOther is for a text that is not STAC's.
 var ErrOther = errors.New("it is not a STAC Item")
 
-// Parse reads an Item or an ItemCollection. It also says whether that is one page of more.
+// Parse reads an Item, or those of an ItemCollection from the oldest on. It also says whether that is one page of more.
 func Parse(text []byte) (items []*Item, paged bool, err error) {
 	if !bytes.Contains(text, []byte(`"stac_version"`)) {
 		return nil, false, ErrOther
 	}
 	var d document
-	if err := json.Unmarshal(bytes.TrimPrefix(text, []byte("\ufeff")), &d); err != nil {
+	err = json.Unmarshal(bytes.TrimPrefix(text, []byte("\ufeff")), &d)
+	if odd, is := errors.AsType[*json.UnmarshalTypeError](err); is {
+		return nil, false, fmt.Errorf("its %s is not as in STAC 1.0 or 1.1; mend that, or give its assets' files",
+			strings.ToLower(odd.Field))
+	} else if err != nil {
 		return nil, false, fmt.Errorf("cannot read it as STAC: %w; if it is cut short, get a fresh copy", err)
 	}
 	switch d.Type {
@@ -91,6 +96,7 @@ func Parse(text []byte) (items []*Item, paged bool, err error) {
 	default:
 		return nil, false, errors.New("it is a STAC Catalog or Collection; give one of its Items, or a search's result")
 	}
+	slices.SortStableFunc(d.Features, func(a, b document) int { return a.time().Compare(b.time()) })
 	seen := map[string]bool{}
 	for _, feature := range d.Features {
 		if feature.ID == "" || seen[feature.ID] {
@@ -100,6 +106,11 @@ func Parse(text []byte) (items []*Item, paged bool, err error) {
 		items = append(items, feature.item())
 	}
 	return items, d.link("next") != "", nil
+}
+
+// time is zero if the Item states none.
+func (d document) time() time.Time {
+	return cmp.Or(parseTimes(d.Properties.Datetime, d.Properties.Start)...)
 }
 
 func (d document) link(rel string) string {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"tilerun/internal/raster"
+	"tilerun/io/internal/product"
 )
 
 // timeKeys are the items that say when a scene was taken, in STAC, Sentinel, CF, HLS, ENVI and GDAL's IMAGERY domain.
@@ -20,12 +21,10 @@ var splitKeys = [][2]string{{"DATE_ACQUIRED", "SCENE_CENTER_TIME"},
 
 // timesOf returns, in order, all the times that a scene and its bands are said to be of.
 func timesOf(info raster.Info) (all []time.Time) {
-	lists := []raster.Metadata{info.Metadata.With(info.Imagery)}
+	all = timesIn(info.Metadata.With(info.Imagery))
 	for _, b := range info.Bands {
-		lists = append(lists, b.Metadata)
-	}
-	for _, items := range lists {
-		all = append(all, timesIn(items)...)
+		all = append(all, timesIn(b.Metadata)...)
+		all = append(all, parseTimes(product.Positions(info, b)...)...)
 	}
 	slices.SortFunc(all, time.Time.Compare)
 	return all

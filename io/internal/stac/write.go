@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"strings"
 	"time"
 
 	"tilerun/internal/raster"
@@ -74,11 +75,14 @@ func (s Set) Write() ([]byte, error) {
 	}
 	links := []link{}
 	for _, source := range s.Sources {
+		if !strings.HasPrefix(source, "http") {
+			source = escape.Replace(source)
+		}
 		if source != "" {
 			links = append(links, link{"derived_from", source})
 		}
 	}
-	item := written{Type: "Feature", Version: "1.1.0", Extensions: []string{projection, rasterBands}, ID: s.ID,
+	item := written{Type: "Feature", Version: "1.1.0", Extensions: []string{projection, rasterBands, eo}, ID: s.ID,
 		Properties: properties, Assets: assets, Links: links}
 	if f := geo.FootprintOf(s.Scene); f != nil {
 		item.Box, item.Geometry = f.Box[:], object{"type": "MultiPolygon", "coordinates": f.Polygons}
@@ -92,11 +96,20 @@ func (s Set) Write() ([]byte, error) {
 
 const (
 	projection = "https://stac-extensions.github.io/projection/v2.0.0/schema.json"
-	// Loaders such as odc-stac take types, nodata and scales only from this version's list of bands.
+	// Loaders such as odc-stac take types, nodata and scales only from this version's list of bands,
+	// and names only from the next one's.
 	rasterBands = "https://stac-extensions.github.io/raster/v1.1.0/schema.json"
+	eo          = "https://stac-extensions.github.io/eo/v1.1.0/schema.json"
 )
 
-func beside(file string) string { return "./" + file }
+// Only what would change an href's meaning is escaped, since loaders take a local one for a path as it is.
+var (
+	escape = strings.NewReplacer("%", "%25", "#", "%23", "?", "%3F")
+	// Unescape turns a relative href into a path.
+	Unescape = strings.NewReplacer("%25", "%", "%23", "#", "%3F", "?").Replace
+)
+
+func beside(file string) string { return "./" + escape.Replace(file) }
 
 func (s Set) project(properties object) {
 	properties["proj:shape"], properties["proj:code"] = []int{s.Scene.Height, s.Scene.Width}, nil
@@ -114,7 +127,7 @@ func (s Set) project(properties object) {
 }
 
 func (l Layer) asset() object {
-	var bands, older []object
+	var bands, older, names []object
 	for _, b := range l.Bands {
 		band := object{"data_type": "float32", "nodata": "nan"}
 		if b.Bits > 0 {
@@ -129,13 +142,16 @@ func (l Layer) asset() object {
 		old := maps.Clone(band)
 		old["scale"], old["offset"] = b.Scale, b.Offset
 		if b.Name != "" {
-			band["name"] = b.Name
+			band["name"], names = b.Name, append(names, object{"name": b.Name})
 		}
 		bands, older = append(bands, band), append(older, old)
 	}
 	asset := object{"href": beside(l.File), "type": l.MediaType, "roles": []string{"data"}}
 	if bands != nil {
 		asset["bands"], asset["raster:bands"] = bands, older
+	}
+	if names != nil && len(names) == len(bands) {
+		asset["eo:bands"] = names
 	}
 	return asset
 }

@@ -40,7 +40,7 @@ func (o Opener) options() input.Options {
 	format := output.Find(r.Format)
 	return input.Options{
 		Options: gdal.Options{Nodata: nodata, AlphaIsData: r.Alpha == request.AlphaIsData,
-			AsReleased: r.Defaults < version.Third},
+			AssumeWGS84: r.Area != "" || len(r.Mask) > 0 || r.STAC, AsReleased: r.Defaults < version.Third},
 		Pictures:    format.OnlyIntegers() && !format.Identifies,
 		ManyBands:   slices.ContainsFunc(r.Bands, func(band int) bool { return band > 1 }),
 		Classes:     r.Classes,
@@ -70,7 +70,7 @@ func (o Opener) Find(ctx context.Context, names []string) ([]input.Item, error) 
 	for _, n := range found.Notices {
 		tell(o.Log, n.Place, "notice", n.Text)
 	}
-	found.Items = o.arranged(found.Items, names)
+	found.Items = o.arranged(ctx, found, names)
 	if len(found.Items) == 0 && found.Reports < len(names) {
 		err = errors.New("no raster or DICOM image is there; check the path")
 	}
@@ -94,7 +94,7 @@ func (o Opener) OpenOne(ctx context.Context, name string, stacked ...string) (*I
 	if err != nil {
 		return nil, err
 	}
-	found.Items = o.arranged(found.Items, names)
+	found.Items = o.arranged(ctx, found, names)
 	if len(found.Items) != 1 {
 		return nil, fmt.Errorf("it holds %d rasters; name one of them, or choose it with --parts", len(found.Items))
 	}

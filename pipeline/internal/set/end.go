@@ -87,6 +87,7 @@ func (s Set) frame(number int, p *plan.Plan, t *flow.Tally) output.Frame {
 	for _, name := range p.Request.Layers {
 		least, most := t.Extremes(request.PlaneOf(name))
 		l := output.Layer{Info: info, Name: name, Place: s.Layer(name), Largest: max(-least, most)}
+		l.WantsNodata = f.Holes && (p.Request.Stack != "" || len(p.Request.Mask) > 0 || p.Request.STAC)
 		// The plans and streams of earlier releases give the very files that they gave.
 		if p.Request.Defaults > version.Second {
 			l.Statistics = t.Statistics(request.PlaneOf(name), len(p.Bands))
