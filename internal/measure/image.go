@@ -32,8 +32,10 @@ func (m Image) At(x, y int) float64 { return float64(m.Pix[y*m.Bounds.Dx()+x]) }
 func (m Image) Crop(r image.Rectangle) Image {
 	r = r.Intersect(m.Bounds)
 	from := r.Min.Sub(m.Bounds.Min)
-	part := NewImage(r.Dx(), r.Dy(), func(x, y int) float64 { return m.At(from.X+x, from.Y+y) })
-	part.Bounds = r
+	part := Image{r, make([]float32, r.Dx()*r.Dy())}
+	for y := range r.Dy() {
+		copy(part.Pix[y*r.Dx():][:r.Dx()], m.Pix[(from.Y+y)*m.Bounds.Dx()+from.X:])
+	}
 	return part
 }
 
@@ -64,21 +66,19 @@ func Sorted(images []Image) []float32 {
 		total += kernel.Count(m.Pix)
 	}
 	// An odd stride does not lock on to a window's columns.
-	stride, seen := total/most|1, 0
+	stride, next := total/most|1, 0
 	var values []float32
 	for _, m := range images {
-		for _, v := range m.Pix {
-			if kernel.IsNaN(v) {
-				continue
-			}
-			seen--
-			if seen < 0 {
-				values, seen = append(values, v), stride-1
-			}
+		data := m.Pix
+		if kernel.Count(data) < len(data) {
+			data = slices.DeleteFunc(slices.Clone(data), kernel.IsNaN)
 		}
+		for ; next < len(data); next += stride {
+			values = append(values, data[next])
+		}
+		next -= len(data)
 	}
-	slices.Sort(values)
-	return values
+	return SortedBy(values, func(v float32) float32 { return v })
 }
 
 // Quantile returns the value a fraction q of the way up sorted, or 0 if it is empty.

@@ -1,8 +1,10 @@
 package measure_test
 
 import (
+	"cmp"
 	"image"
 	"math"
+	"slices"
 	"testing"
 
 	"tilerun/internal/measure"
@@ -37,6 +39,22 @@ func TestStatsSkipNodataAndSurviveHugeValues(t *testing.T) {
 			"mean": {s.Mean, 5}, "deviation": {s.Deviation(), 2}, "min": {s.Min, 2}, "max": {s.Max, 9},
 		} {
 			testkit.Near(t, what, pair[0]/float64(unit), pair[1], 1e-6)
+		}
+	}
+}
+
+func TestSortedByAgreesWithAStableComparisonSort(t *testing.T) {
+	rng := testkit.Rand()
+	for _, n := range []int{0, 1, 2, 300, 5000} {
+		ranks, items := make([]float32, n), make([]int, n)
+		for i := range ranks {
+			odd := []float64{math.NaN(), math.Inf(1), math.Inf(-1), 0, math.Copysign(0, -1), 1e-42, -7, 7}
+			ranks[i], items[i] = float32(append(odd, rng.NormFloat64(), 1e9*rng.NormFloat64())[rng.IntN(10)]), i
+		}
+		got := measure.SortedBy(items, func(i int) float32 { return ranks[i] })
+		slices.SortStableFunc(items, func(a, b int) int { return cmp.Compare(ranks[a], ranks[b]) })
+		if !slices.Equal(got, items) {
+			t.Errorf("%d items are out of order", n)
 		}
 	}
 }

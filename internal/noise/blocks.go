@@ -1,7 +1,6 @@
 package noise
 
 import (
-	"cmp"
 	"math"
 	"slices"
 
@@ -29,6 +28,14 @@ func frequencies(from, to int) (indices []int) {
 // spectrum. So one half can show that a block is flat, and the other measure its noise without bias.
 func parity(i int) int { return frequency(i) & 1 }
 
+// halves lists the coefficients of each parity, but for the mean.
+var halves = func() (h [2][]int) {
+	for i := 1; i < 64; i++ {
+		h[parity(i)] = append(h[parity(i)], i)
+	}
+	return h
+}()
+
 // block is an 8x8 patch.
 type block struct {
 	dct       [64]float32
@@ -48,10 +55,12 @@ func (b *block) mean() float64 { return float64(b.dct[0]) / 8 }
 
 // upTo is the energy at the frequencies from 1 to last.
 func (b *block) upTo(last int) (sum float32) {
-	for i, c := range b.dct {
-		if f := frequency(i); f > 0 && f <= last {
+	from := 1
+	for row := range min(8, last+1) {
+		for _, c := range b.dct[from : 8*row+min(8, last+1-row)] {
 			sum += float32(c * c)
 		}
+		from = 8*row + 8
 	}
 	return sum
 }
@@ -105,22 +114,31 @@ func (b *block) transform(least, most float32, gains *[64]float32) {
 	for i := 0; gains != nil && i < 64; i++ {
 		b.dct[i] *= gains[i]
 	}
-	var repeats, extremes int
+	mean, extremes := b.dct[0]/8, 0
 	var third float32
-	for i, v := range pix {
-		if i%8 > 0 && i > 8 && v == pix[i-1] && v == pix[i-8] {
-			repeats++
-		}
+	for _, v := range &pix {
 		if v == least || v == most {
 			extremes++
 		}
-		if v <= 0 && i%8%7 > 0 && min(pix[i-1], pix[i+1]) > 0 {
-			b.dips++
-		}
-		d := v - b.dct[0]/8
+		d := v - mean
 		third += d * d * d
-		if i > 0 {
-			b.energy[parity(i)] += b.dct[i] * b.dct[i]
+	}
+	for half, indices := range halves {
+		var sum float32
+		for _, i := range indices {
+			sum += b.dct[i] * b.dct[i]
+		}
+		b.energy[half] = sum
+	}
+	repeats := 0
+	for row := 0; row < 64; row += 8 {
+		for i := row + 1; i < row+8; i++ {
+			if pix[i] == pix[i-1] && row > 0 && pix[i] == pix[i-8] {
+				repeats++
+			}
+			if least <= 0 && pix[i] <= 0 && i < row+7 && min(pix[i-1], pix[i+1]) > 0 {
+				b.dips++
+			}
 		}
 	}
 	variance := float64(b.energy[0]+b.energy[1]) / 64
@@ -171,22 +189,7 @@ func (blocks Blocks) noisy() Blocks {
 }
 
 // sorted returns the blocks in ascending order of rank.
-func (blocks Blocks) sorted(rank func(*block) float32) Blocks {
-	type ranked struct {
-		rank  float32
-		index int32
-	}
-	order := make([]ranked, len(blocks))
-	for i, b := range blocks {
-		order[i] = ranked{rank(b), int32(i)}
-	}
-	slices.SortFunc(order, func(a, b ranked) int { return cmp.Or(cmp.Compare(a.rank, b.rank), int(a.index-b.index)) })
-	sorted := make(Blocks, len(blocks))
-	for i, r := range order {
-		sorted[i] = blocks[r.index]
-	}
-	return sorted
-}
+func (blocks Blocks) sorted(rank func(*block) float32) Blocks { return measure.SortedBy(blocks, rank) }
 
 // first returns a fraction of the blocks, or enough for an estimate if that is more.
 func (blocks Blocks) first(fraction float64) Blocks {

@@ -55,12 +55,15 @@ func fitLaw(levels []Level, power float64) (origin float64, fit evidence) {
 		return 0, none
 	}
 	misfit := func(law func(brightness float64) float64) float64 {
+		var excesses []float64
+		for _, l := range levels {
+			excesses = append(excesses, math.Log(l.Deviation/law(l.Brightness))/tolerance)
+		}
 		least := math.Inf(1)
-		for _, through := range levels {
+		for _, through := range excesses {
 			cost := 0.0
-			for _, l := range levels {
-				z := math.Log(l.Deviation/law(l.Brightness)*law(through.Brightness)/through.Deviation) / tolerance
-				if z > 0 {
+			for _, excess := range excesses {
+				if z := excess - through; z > 0 {
 					cost += min(z*z, above)
 				} else {
 					cost += min(z*z, 4*above)

@@ -16,6 +16,7 @@ import (
 	"tilerun/internal/working"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
+	"tilerun/pipeline/internal/source"
 	"tilerun/stages/denoise"
 )
 
@@ -80,7 +81,7 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	b.median, b.contrast = measure.Quantile(sorted, 0.5), contrastOf(sorted)
 	b.keepCrops(windows, crop)
 	byDetail(windows)
-	for _, w := range windows[:min(len(windows), probes)] {
+	for _, w := range windows[:b.probes(len(windows))] {
 		b.Probes = append(b.Probes, [2]int{w.Bounds.Min.X, w.Bounds.Min.Y})
 	}
 
@@ -134,10 +135,16 @@ func (b *band) resolve(scene method.Scene, windows []measure.Image) method.Setti
 	return denoise.Methods.Find(given.Method).Resolve(given, &scene)
 }
 
-const (
-	probes    = 2
-	mostTried = 4
-)
+// mostTried is the most windows that are denoised on trial.
+const mostTried = 4
+
+// probes is how many of its windows a band's finished layers are measured on. On a small scene, two would cost much.
+func (b *band) probes(windows int) int {
+	if windows < source.MostWindows && b.request.Defaults >= version.Third {
+		return min(windows, 1)
+	}
+	return min(windows, 2)
+}
 
 func (b *band) chooseRange(sorted []float32) {
 	switch r, info := b.request, b.info; {
