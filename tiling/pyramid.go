@@ -36,7 +36,10 @@ func (v Level) Blocks() int { return v.Columns * v.Rows }
 func (v Level) Index(p image.Point) int { return v.First + p.Y/BlockSize*v.Columns + p.X/BlockSize }
 
 // Blocks counts one band's blocks.
-func (p Pyramid) Blocks() int { return p[len(p)-1].First + 1 }
+func (p Pyramid) Blocks() int {
+	top := p[len(p)-1]
+	return top.First + top.Blocks()
+}
 
 // Locate returns a block's level, and its pixels there. Blocks at the edge overhang the image.
 func (p Pyramid) Locate(index int) (level int, bounds image.Rectangle) {

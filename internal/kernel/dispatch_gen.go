@@ -312,6 +312,26 @@ func Exp(dst []float32, x []float32) {
 	}
 }
 
+// Order puts the lesser of each pair in low, and the greater in high. Neither may be NaN.
+func Order(low []float32, high []float32) {
+	lo, hi := 0, len(low)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = low[lo], low[end-1]
+		_, _ = high[lo], high[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			orderAVX512(lo, wide, low, high)
+			lo = wide
+		}
+		if lo < end {
+			orderVector(lo, end, low, high)
+		}
+		lo = end
+	}
+	if lo < hi {
+		order(low[lo:], high[lo:])
+	}
+}
+
 // KeepAbove zeroes each coefficient that is within so many deviations of zero.
 func KeepAbove(c []float32, deviation []float32, threshold float32) {
 	lo, hi := 0, len(c)
@@ -479,6 +499,27 @@ func Quantise(x []float32, step float32, perStep float32) {
 	}
 }
 
+// RoundLayers makes the cartoon, and its sum with the texture, valid integers. Texture and noise take up the rest.
+func RoundLayers(cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32) {
+	lo, hi := 0, len(cartoon)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = cartoon[lo], cartoon[end-1]
+		_, _ = texture[lo], texture[end-1]
+		_, _ = noise[lo], noise[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			roundLayersAVX512(lo, wide, cartoon, texture, noise, least, most, nodata, under, over)
+			lo = wide
+		}
+		if lo < end {
+			roundLayersVector(lo, end, cartoon, texture, noise, least, most, nodata, under, over)
+		}
+		lo = end
+	}
+	if lo < hi {
+		roundLayers(cartoon[lo:], texture[lo:], noise[lo:], least, most, nodata, under, over)
+	}
+}
+
 // Encode sets codes to those of x, and adds 1 to misses wherever a code is not exact.
 func Encode(codes []float32, misses []float32, x []float32, step float32, perStep float32, bias float32) {
 	lo, hi := 0, len(codes)
@@ -516,6 +557,25 @@ func Decode(x []float32, step float32, bias float32, nodata float32) {
 	}
 	if lo < hi {
 		decode(x[lo:], step, bias, nodata)
+	}
+}
+
+// Paint turns values into a picture's samples, from 0 to white, which only have to be truncated. Nodata becomes fill.
+func Paint(x []float32, fill float32, middle float32, white float32) {
+	lo, hi := 0, len(x)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = x[lo], x[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			paintAVX512(lo, wide, x, fill, middle, white)
+			lo = wide
+		}
+		if lo < end {
+			paintVector(lo, end, x, fill, middle, white)
+		}
+		lo = end
+	}
+	if lo < hi {
+		paint(x[lo:], fill, middle, white)
 	}
 }
 
@@ -1906,6 +1966,31 @@ func RelaxLast(lo int, hi int, s int, sum []float32, bound []float32, u []float3
 	}
 	if lo < hi {
 		relaxLast(lo, hi, s, sum, bound, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+	}
+}
+
+// RelaxAlone is RelaxLast for a single channel, which needs no sum.
+func RelaxAlone(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = ahead[lo], ahead[end+192]
+		_, _ = ahead[lo+s+192], ahead[end+s+191]
+		_, _ = px[lo-1], px[end+191]
+		_, _ = py[lo], py[end+191]
+		_, _ = bound[lo+192], bound[end+191]
+		_, _ = u[lo], u[end-1]
+		_, _ = f[lo], f[end-1]
+		_, _ = py[lo-s], py[end-s-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			relaxAloneAVX512(lo, wide, s, bound, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+			lo = wide
+		}
+		if lo < end {
+			relaxAloneVector(lo, end, s, bound, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
+		}
+		lo = end
+	}
+	if lo < hi {
+		relaxAlone(lo, hi, s, bound, u, ahead, px, py, f, sigma, tau, keep, rho, rest)
 	}
 }
 

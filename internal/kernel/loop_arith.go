@@ -172,3 +172,13 @@ const (
 	sqrt2 = 1.41421356237309504880
 	ln2   = 0.69314718055994530942
 )
+
+// Order puts the lesser of each pair in low, and the greater in high. Neither may be NaN.
+//
+//kernel:export Order
+func order(low, high []float32) {
+	for i := range low {
+		a, b := low[i], high[i]
+		low[i], high[i] = lesser(a, b), greater(a, b)
+	}
+}

@@ -34,6 +34,18 @@ func relaxLast(lo, hi, s int, sum, bound, u, ahead, px, py, f []float32, sigma, 
 	}
 }
 
+// RelaxAlone is RelaxLast for a single channel, which needs no sum.
+//
+//kernel:export RelaxAlone
+func relaxAlone(lo, hi, s int, bound, u, ahead, px, py, f []float32, sigma, tau, keep, rho, rest float32) {
+	for i := lo; i < hi; i++ {
+		x, y := flux(px, py, ahead, i+Lead, s, sigma)
+		k := rho * lesser(bound[i+Lead]/sqrt(fused(x, x, y*y)), 1)
+		px[i+Lead], py[i+Lead] = fused(k, x, rest*px[i+Lead]), fused(k, y, rest*py[i+Lead])
+		descendRelaxed(u, ahead, px, py, f, i, s, tau, keep, rho)
+	}
+}
+
 // RelaxOther steps a channel with the factor that RelaxLast left.
 //
 //kernel:export RelaxOther

@@ -95,6 +95,12 @@ func exponentialVector(lo int, hi int, dst []float32, x []float32)
 func exponentialAVX512(lo int, hi int, dst []float32, x []float32)
 
 //go:noescape
+func orderVector(lo int, hi int, low []float32, high []float32)
+
+//go:noescape
+func orderAVX512(lo int, hi int, low []float32, high []float32)
+
+//go:noescape
 func keepAboveVector(lo int, hi int, c []float32, deviation []float32, threshold float32)
 
 //go:noescape
@@ -143,6 +149,12 @@ func quantiseVector(lo int, hi int, x []float32, step float32, perStep float32)
 func quantiseAVX512(lo int, hi int, x []float32, step float32, perStep float32)
 
 //go:noescape
+func roundLayersVector(lo int, hi int, cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32)
+
+//go:noescape
+func roundLayersAVX512(lo int, hi int, cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32)
+
+//go:noescape
 func encodeVector(lo int, hi int, codes []float32, misses []float32, x []float32, step float32, perStep float32, bias float32)
 
 //go:noescape
@@ -153,6 +165,12 @@ func decodeVector(lo int, hi int, x []float32, step float32, bias float32, nodat
 
 //go:noescape
 func decodeAVX512(lo int, hi int, x []float32, step float32, bias float32, nodata float32)
+
+//go:noescape
+func paintVector(lo int, hi int, x []float32, fill float32, middle float32, white float32)
+
+//go:noescape
+func paintAVX512(lo int, hi int, x []float32, fill float32, middle float32, white float32)
 
 //go:noescape
 func columnDCTVector(lo int, hi int, s int, dst []float32, src []float32)
@@ -519,6 +537,12 @@ func relaxLastVector(lo int, hi int, s int, sum []float32, bound []float32, u []
 
 //go:noescape
 func relaxLastAVX512(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+
+//go:noescape
+func relaxAloneVector(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+
+//go:noescape
+func relaxAloneAVX512(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
 
 //go:noescape
 func relaxOtherVector(lo int, hi int, s int, factor []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)

@@ -927,6 +927,46 @@ loop:
 	VZEROUPPER
 	RET
 
+// func orderVector(lo int, hi int, low []float32, high []float32)
+// Requires: AVX
+TEXT ·orderVector(SB), NOSPLIT, $0-64
+	MOVQ low_base+16(FP), AX
+	MOVQ high_base+40(FP), CX
+	MOVQ lo+0(FP), DX
+
+loop:
+	VMOVUPS (AX)(DX*4), Y0
+	VMOVUPS (CX)(DX*4), Y1
+	VMINPS  Y1, Y0, Y2
+	VMAXPS  Y1, Y0, Y0
+	VMOVUPS Y2, (AX)(DX*4)
+	VMOVUPS Y0, (CX)(DX*4)
+	ADDQ    $0x08, DX
+	CMPQ    DX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func orderAVX512(lo int, hi int, low []float32, high []float32)
+// Requires: AVX, AVX512F
+TEXT ·orderAVX512(SB), NOSPLIT, $0-64
+	MOVQ low_base+16(FP), AX
+	MOVQ high_base+40(FP), CX
+	MOVQ lo+0(FP), DX
+
+loop:
+	VMOVUPS (AX)(DX*4), Z0
+	VMOVUPS (CX)(DX*4), Z1
+	VMINPS  Z1, Z0, Z2
+	VMAXPS  Z1, Z0, Z0
+	VMOVUPS Z2, (AX)(DX*4)
+	VMOVUPS Z0, (CX)(DX*4)
+	ADDQ    $0x10, DX
+	CMPQ    DX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
 // func keepAboveVector(lo int, hi int, c []float32, deviation []float32, threshold float32)
 // Requires: AVX
 TEXT ·keepAboveVector(SB), NOSPLIT, $0-68
@@ -1353,6 +1393,106 @@ loop:
 	VZEROUPPER
 	RET
 
+// func roundLayersVector(lo int, hi int, cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32)
+// Requires: AVX
+TEXT ·roundLayersVector(SB), NOSPLIT, $0-108
+	MOVQ         cartoon_base+16(FP), AX
+	MOVQ         texture_base+40(FP), CX
+	MOVQ         noise_base+64(FP), DX
+	VBROADCASTSS least+88(FP), Y0
+	VBROADCASTSS most+92(FP), Y1
+	VBROADCASTSS f00000000<>+0(SB), Y2
+	VBROADCASTSS nodata+96(FP), Y3
+	VBROADCASTSS under+100(FP), Y4
+	VBROADCASTSS over+104(FP), Y5
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS   (AX)(BX*4), Y6
+	VADDPS    (CX)(BX*4), Y6, Y6
+	VADDPS    (DX)(BX*4), Y6, Y7
+	VROUNDPS  $0x00, Y7, Y7
+	VMOVUPS   (AX)(BX*4), Y8
+	VROUNDPS  $0x00, Y8, Y9
+	VMAXPS    Y9, Y0, Y9
+	VMINPS    Y9, Y1, Y9
+	VADDPS    Y2, Y9, Y9
+	VCMPPS    $0x00, Y3, Y9, Y10
+	VCMPPS    $0x01, Y3, Y8, Y8
+	VBLENDVPS Y8, Y4, Y5, Y8
+	VBLENDVPS Y10, Y8, Y9, Y8
+	VROUNDPS  $0x00, Y6, Y9
+	VMAXPS    Y9, Y0, Y9
+	VMINPS    Y9, Y1, Y9
+	VADDPS    Y2, Y9, Y9
+	VCMPPS    $0x00, Y3, Y9, Y10
+	VCMPPS    $0x01, Y3, Y6, Y6
+	VBLENDVPS Y6, Y4, Y5, Y6
+	VBLENDVPS Y10, Y6, Y9, Y6
+	VSUBPS    Y8, Y6, Y9
+	VSUBPS    Y6, Y7, Y6
+	VMOVUPS   Y8, (AX)(BX*4)
+	VMOVUPS   Y9, (CX)(BX*4)
+	VMOVUPS   Y6, (DX)(BX*4)
+	ADDQ      $0x08, BX
+	CMPQ      BX, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func roundLayersAVX512(lo int, hi int, cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32)
+// Requires: AVX, AVX512F
+TEXT ·roundLayersAVX512(SB), NOSPLIT, $0-108
+	MOVQ         cartoon_base+16(FP), AX
+	MOVQ         texture_base+40(FP), CX
+	MOVQ         noise_base+64(FP), DX
+	VBROADCASTSS least+88(FP), Z0
+	VBROADCASTSS most+92(FP), Z1
+	VBROADCASTSS f00000000<>+0(SB), Z2
+	VBROADCASTSS nodata+96(FP), Z3
+	VBROADCASTSS under+100(FP), Z4
+	VBROADCASTSS over+104(FP), Z5
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS     (AX)(BX*4), Z6
+	VMOVUPS     (CX)(BX*4), Z7
+	VADDPS      Z7, Z6, Z6
+	VMOVUPS     (DX)(BX*4), Z7
+	VADDPS      Z7, Z6, Z7
+	VRNDSCALEPS $0x00, Z7, Z7
+	VMOVUPS     (AX)(BX*4), Z8
+	VRNDSCALEPS $0x00, Z8, Z9
+	VMAXPS      Z9, Z0, Z9
+	VMINPS      Z9, Z1, Z9
+	VADDPS      Z2, Z9, Z9
+	VCMPPS      $0x00, Z3, Z9, K1
+	VCMPPS      $0x01, Z3, Z8, K2
+	VMOVAPS     Z5, Z8
+	VMOVAPS     Z4, K2, Z8
+	VMOVAPS     Z9, Z9
+	VMOVAPS     Z8, K1, Z9
+	VRNDSCALEPS $0x00, Z6, Z8
+	VMAXPS      Z8, Z0, Z8
+	VMINPS      Z8, Z1, Z8
+	VADDPS      Z2, Z8, Z8
+	VCMPPS      $0x00, Z3, Z8, K1
+	VCMPPS      $0x01, Z3, Z6, K2
+	VMOVAPS     Z5, Z6
+	VMOVAPS     Z4, K2, Z6
+	VMOVAPS     Z8, Z8
+	VMOVAPS     Z6, K1, Z8
+	VSUBPS      Z9, Z8, Z6
+	VSUBPS      Z8, Z7, Z7
+	VMOVUPS     Z9, (AX)(BX*4)
+	VMOVUPS     Z6, (CX)(BX*4)
+	VMOVUPS     Z7, (DX)(BX*4)
+	ADDQ        $0x10, BX
+	CMPQ        BX, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
 // func encodeVector(lo int, hi int, codes []float32, misses []float32, x []float32, step float32, perStep float32, bias float32)
 // Requires: AVX
 TEXT ·encodeVector(SB), NOSPLIT, $0-100
@@ -1498,6 +1638,69 @@ loop:
 	ADDQ    $0x10, CX
 	CMPQ    CX, hi+8(FP)
 	JL      loop
+	VZEROUPPER
+	RET
+
+// func paintVector(lo int, hi int, x []float32, fill float32, middle float32, white float32)
+// Requires: AVX
+TEXT ·paintVector(SB), NOSPLIT, $0-52
+	MOVQ         x_base+16(FP), AX
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	VBROADCASTSS fill+40(FP), Y2
+	VBROADCASTSS middle+44(FP), Y3
+	VBROADCASTSS f3f000000<>+0(SB), Y4
+	VBROADCASTSS white+48(FP), Y5
+	MOVQ         lo+0(FP), CX
+
+loop:
+	VMOVUPS   (AX)(CX*4), Y6
+	VMULPS    Y0, Y6, Y7
+	VADDPS    Y1, Y7, Y7
+	VCMPPS    $0x07, Y7, Y7, Y8
+	VANDPS    Y7, Y8, Y7
+	VCMPPS    $0x00, Y0, Y7, Y7
+	VBLENDVPS Y7, Y2, Y6, Y6
+	VADDPS    Y3, Y6, Y6
+	VADDPS    Y4, Y6, Y6
+	VMAXPS    Y6, Y0, Y6
+	VMINPS    Y6, Y5, Y6
+	VMOVUPS   Y6, (AX)(CX*4)
+	ADDQ      $0x08, CX
+	CMPQ      CX, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func paintAVX512(lo int, hi int, x []float32, fill float32, middle float32, white float32)
+// Requires: AVX, AVX512F
+TEXT ·paintAVX512(SB), NOSPLIT, $0-52
+	MOVQ         x_base+16(FP), AX
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	VBROADCASTSS fill+40(FP), Z2
+	VBROADCASTSS middle+44(FP), Z3
+	VBROADCASTSS f3f000000<>+0(SB), Z4
+	VBROADCASTSS white+48(FP), Z5
+	MOVQ         lo+0(FP), CX
+
+loop:
+	VMOVUPS   (AX)(CX*4), Z6
+	VMULPS    Z0, Z6, Z7
+	VADDPS    Z1, Z7, Z7
+	VCMPPS    $0x07, Z7, Z7, K1
+	VMOVAPS.Z Z7, K1, Z7
+	VCMPPS    $0x00, Z0, Z7, K1
+	VMOVAPS   Z6, Z6
+	VMOVAPS   Z2, K1, Z6
+	VADDPS    Z3, Z6, Z6
+	VADDPS    Z4, Z6, Z6
+	VMAXPS    Z6, Z0, Z6
+	VMINPS    Z6, Z5, Z6
+	VMOVUPS   Z6, (AX)(CX*4)
+	ADDQ      $0x10, CX
+	CMPQ      CX, hi+8(FP)
+	JL        loop
 	VZEROUPPER
 	RET
 
@@ -10823,6 +11026,164 @@ loop:
 	VMOVUPS     Z7, (AX)(R11*4)
 	ADDQ        $0x10, R11
 	CMPQ        R11, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func relaxAloneVector(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+// Requires: AVX, FMA3
+TEXT ·relaxAloneVector(SB), NOSPLIT, $0-188
+	MOVQ         ahead_base+72(FP), AX
+	MOVQ         ahead_base+72(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         px_base+96(FP), DX
+	MOVQ         py_base+120(FP), BX
+	MOVQ         bound_base+24(FP), SI
+	MOVQ         u_base+48(FP), DI
+	MOVQ         f_base+144(FP), R8
+	MOVQ         py_base+120(FP), R9
+	MOVQ         s+16(FP), R10
+	IMUL3Q       $-4, R10, R10
+	ADDQ         R10, R9
+	VBROADCASTSS sigma+168(FP), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	VBROADCASTSS rho+180(FP), Y2
+	VBROADCASTSS rest+184(FP), Y3
+	VBROADCASTSS tau+172(FP), Y4
+	VBROADCASTSS keep+176(FP), Y5
+	MOVQ         lo+0(FP), R10
+
+loop:
+	VMOVUPS     768(AX)(R10*4), Y6
+	VMOVUPS     772(AX)(R10*4), Y7
+	VSUBPS      Y6, Y7, Y7
+	VCMPPS      $0x07, Y7, Y7, Y8
+	VANDPS      Y7, Y8, Y7
+	VMOVUPS     768(CX)(R10*4), Y8
+	VSUBPS      Y6, Y8, Y6
+	VCMPPS      $0x07, Y6, Y6, Y8
+	VANDPS      Y6, Y8, Y6
+	VMOVUPS     768(DX)(R10*4), Y8
+	VFMADD231PS Y0, Y7, Y8
+	VMOVUPS     768(BX)(R10*4), Y7
+	VFMADD231PS Y0, Y6, Y7
+	VMOVUPS     768(SI)(R10*4), Y6
+	VMULPS      Y7, Y7, Y9
+	VFMADD231PS Y8, Y8, Y9
+	VSQRTPS     Y9, Y9
+	VDIVPS      Y9, Y6, Y6
+	VMINPS      Y1, Y6, Y6
+	VMULPS      Y6, Y2, Y6
+	VMULPS      768(DX)(R10*4), Y3, Y9
+	VFMADD231PS Y6, Y8, Y9
+	VMULPS      768(BX)(R10*4), Y3, Y8
+	VFMADD231PS Y6, Y7, Y8
+	VMOVUPS     Y9, 768(DX)(R10*4)
+	VMOVUPS     Y8, 768(BX)(R10*4)
+	VMOVUPS     (DI)(R10*4), Y6
+	VMOVUPS     (R8)(R10*4), Y7
+	VMOVUPS     (DX)(R10*4), Y8
+	VSUBPS      -4(DX)(R10*4), Y8, Y8
+	VMOVUPS     (BX)(R10*4), Y9
+	VSUBPS      (R9)(R10*4), Y9, Y9
+	VADDPS      Y9, Y8, Y8
+	VSUBPS      Y7, Y6, Y9
+	VFMADD231PS Y4, Y8, Y9
+	VFMADD231PS Y5, Y9, Y7
+	VSUBPS      Y6, Y7, Y8
+	VFMADD231PS Y2, Y8, Y6
+	VADDPS      Y8, Y7, Y7
+	VMOVUPS     Y6, (DI)(R10*4)
+	VMOVUPS     Y7, (AX)(R10*4)
+	ADDQ        $0x08, R10
+	CMPQ        R10, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+// func relaxAloneAVX512(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+// Requires: AVX, AVX512F
+TEXT ·relaxAloneAVX512(SB), NOSPLIT, $0-188
+	MOVQ         ahead_base+72(FP), AX
+	MOVQ         ahead_base+72(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $+4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         px_base+96(FP), DX
+	MOVQ         py_base+120(FP), BX
+	MOVQ         bound_base+24(FP), SI
+	MOVQ         u_base+48(FP), DI
+	MOVQ         f_base+144(FP), R8
+	MOVQ         py_base+120(FP), R9
+	MOVQ         s+16(FP), R10
+	IMUL3Q       $-4, R10, R10
+	ADDQ         R10, R9
+	VBROADCASTSS sigma+168(FP), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	VBROADCASTSS rho+180(FP), Z2
+	VBROADCASTSS rest+184(FP), Z3
+	VBROADCASTSS tau+172(FP), Z4
+	VBROADCASTSS keep+176(FP), Z5
+	MOVQ         lo+0(FP), R10
+
+loop:
+	VMOVUPS     768(AX)(R10*4), Z6
+	VMOVUPS     772(AX)(R10*4), Z7
+	VSUBPS      Z6, Z7, Z7
+	VCMPPS      $0x07, Z7, Z7, K1
+	VMOVAPS.Z   Z7, K1, Z7
+	VMOVUPS     768(CX)(R10*4), Z8
+	VSUBPS      Z6, Z8, Z6
+	VCMPPS      $0x07, Z6, Z6, K1
+	VMOVAPS.Z   Z6, K1, Z6
+	VMOVUPS     768(DX)(R10*4), Z8
+	VMOVAPS     Z8, Z8
+	VFMADD231PS Z0, Z7, Z8
+	VMOVUPS     768(BX)(R10*4), Z7
+	VMOVAPS     Z7, Z7
+	VFMADD231PS Z0, Z6, Z7
+	VMOVUPS     768(SI)(R10*4), Z6
+	VMULPS      Z7, Z7, Z9
+	VMOVAPS     Z9, Z9
+	VFMADD231PS Z8, Z8, Z9
+	VSQRTPS     Z9, Z9
+	VDIVPS      Z9, Z6, Z6
+	VMINPS      Z1, Z6, Z6
+	VMULPS      Z6, Z2, Z6
+	VMOVUPS     768(DX)(R10*4), Z9
+	VMULPS      Z9, Z3, Z9
+	VMOVAPS     Z9, Z9
+	VFMADD231PS Z6, Z8, Z9
+	VMOVUPS     768(BX)(R10*4), Z8
+	VMULPS      Z8, Z3, Z8
+	VMOVAPS     Z8, Z8
+	VFMADD231PS Z6, Z7, Z8
+	VMOVUPS     Z9, 768(DX)(R10*4)
+	VMOVUPS     Z8, 768(BX)(R10*4)
+	VMOVUPS     (DI)(R10*4), Z6
+	VMOVUPS     (R8)(R10*4), Z7
+	VMOVUPS     (DX)(R10*4), Z8
+	VMOVUPS     -4(DX)(R10*4), Z9
+	VSUBPS      Z9, Z8, Z8
+	VMOVUPS     (BX)(R10*4), Z9
+	VMOVUPS     (R9)(R10*4), Z10
+	VSUBPS      Z10, Z9, Z9
+	VADDPS      Z9, Z8, Z8
+	VSUBPS      Z7, Z6, Z9
+	VMOVAPS     Z9, Z9
+	VFMADD231PS Z4, Z8, Z9
+	VMOVAPS     Z7, Z7
+	VFMADD231PS Z5, Z9, Z7
+	VSUBPS      Z6, Z7, Z8
+	VMOVAPS     Z6, Z6
+	VFMADD231PS Z2, Z8, Z6
+	VADDPS      Z8, Z7, Z7
+	VMOVUPS     Z6, (DI)(R10*4)
+	VMOVUPS     Z7, (AX)(R10*4)
+	ADDQ        $0x10, R10
+	CMPQ        R10, hi+8(FP)
 	JL          loop
 	VZEROUPPER
 	RET

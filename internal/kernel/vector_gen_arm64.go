@@ -94,6 +94,11 @@ func exponentialVector(lo int, hi int, dst []float32, x []float32)
 func exponentialAVX512(lo int, hi int, dst []float32, x []float32) { panic("unreachable") }
 
 //go:noescape
+func orderVector(lo int, hi int, low []float32, high []float32)
+
+func orderAVX512(lo int, hi int, low []float32, high []float32) { panic("unreachable") }
+
+//go:noescape
 func keepAboveVector(lo int, hi int, c []float32, deviation []float32, threshold float32)
 
 func keepAboveAVX512(lo int, hi int, c []float32, deviation []float32, threshold float32) {
@@ -148,6 +153,13 @@ func quantiseVector(lo int, hi int, x []float32, step float32, perStep float32)
 func quantiseAVX512(lo int, hi int, x []float32, step float32, perStep float32) { panic("unreachable") }
 
 //go:noescape
+func roundLayersVector(lo int, hi int, cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32)
+
+func roundLayersAVX512(lo int, hi int, cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32) {
+	panic("unreachable")
+}
+
+//go:noescape
 func encodeVector(lo int, hi int, codes []float32, misses []float32, x []float32, step float32, perStep float32, bias float32)
 
 func encodeAVX512(lo int, hi int, codes []float32, misses []float32, x []float32, step float32, perStep float32, bias float32) {
@@ -158,6 +170,13 @@ func encodeAVX512(lo int, hi int, codes []float32, misses []float32, x []float32
 func decodeVector(lo int, hi int, x []float32, step float32, bias float32, nodata float32)
 
 func decodeAVX512(lo int, hi int, x []float32, step float32, bias float32, nodata float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func paintVector(lo int, hi int, x []float32, fill float32, middle float32, white float32)
+
+func paintAVX512(lo int, hi int, x []float32, fill float32, middle float32, white float32) {
 	panic("unreachable")
 }
 
@@ -555,6 +574,13 @@ func addFluxAVX512(lo int, hi int, s int, sum []float32, ahead []float32, px []f
 func relaxLastVector(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
 
 func relaxLastAVX512(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func relaxAloneVector(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32)
+
+func relaxAloneAVX512(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
 	panic("unreachable")
 }
 

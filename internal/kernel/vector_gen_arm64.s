@@ -614,6 +614,37 @@ loop:
 	BGT loop
 	RET
 
+TEXT ·orderVector(SB), NOSPLIT, $0-64
+	MOVD lo+0(FP), R1
+	MOVD low_base+16(FP), R2
+	ADD R1<<2, R2
+	MOVD high_base+40(FP), R3
+	ADD R1<<2, R3
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+loop:
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R3), F1
+	V_FCMLT(2, 0, 1)
+	V_BSL(2, 0, 1)
+	V_FCMGT(3, 0, 1)
+	V_BSL(3, 0, 1)
+	FMOVQ F2, 0(R2)
+	FMOVQ F3, 0(R3)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R3), F1
+	V_FCMLT(2, 0, 1)
+	V_BSL(2, 0, 1)
+	V_FCMGT(3, 0, 1)
+	V_BSL(3, 0, 1)
+	FMOVQ F2, 16(R2)
+	FMOVQ F3, 16(R3)
+	ADD $32, R2
+	ADD $32, R3
+	SUBS $8, R1
+	BGT loop
+	RET
+
 TEXT ·keepAboveVector(SB), NOSPLIT, $0-68
 	MOVD lo+0(FP), R1
 	MOVD c_base+16(FP), R2
@@ -949,6 +980,68 @@ loop:
 	BGT loop
 	RET
 
+TEXT ·roundLayersVector(SB), NOSPLIT, $0-108
+	MOVD lo+0(FP), R1
+	MOVD cartoon_base+16(FP), R2
+	ADD R1<<2, R2
+	MOVD texture_base+40(FP), R3
+	ADD R1<<2, R3
+	MOVD noise_base+64(FP), R4
+	ADD R1<<2, R4
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU least+88(FP), R0
+	VDUP R0, V0.S4
+	MOVWU most+92(FP), R0
+	VDUP R0, V1.S4
+	MOVW $0x0, R0
+	VDUP R0, V2.S4
+	MOVWU nodata+96(FP), R0
+	VDUP R0, V3.S4
+	MOVWU under+100(FP), R0
+	VDUP R0, V4.S4
+	MOVWU over+104(FP), R0
+	VDUP R0, V5.S4
+loop:
+	FMOVQ 0(R2), F6
+	FMOVQ 0(R3), F7
+	V_FADD(8, 6, 7)
+	FMOVQ 0(R4), F6
+	V_FADD(7, 8, 6)
+	V_FRINTN(6, 7)
+	FMOVQ 0(R2), F7
+	V_FRINTN(9, 7)
+	V_FCMGT(10, 0, 9)
+	V_BSL(10, 0, 9)
+	V_FCMLT(9, 1, 10)
+	V_BSL(9, 1, 10)
+	V_FADD(10, 9, 2)
+	V_FCMEQ(9, 10, 3)
+	V_FCMLT(11, 7, 3)
+	V_BSL(11, 4, 5)
+	V_BSL(9, 11, 10)
+	V_FRINTN(7, 8)
+	V_FCMGT(10, 0, 7)
+	V_BSL(10, 0, 7)
+	V_FCMLT(7, 1, 10)
+	V_BSL(7, 1, 10)
+	V_FADD(10, 7, 2)
+	V_FCMEQ(7, 10, 3)
+	V_FCMLT(11, 8, 3)
+	V_BSL(11, 4, 5)
+	V_BSL(7, 11, 10)
+	V_FSUB(8, 7, 9)
+	V_FSUB(10, 6, 7)
+	FMOVQ F9, 0(R2)
+	FMOVQ F8, 0(R3)
+	FMOVQ F10, 0(R4)
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	SUBS $4, R1
+	BGT loop
+	RET
+
 TEXT ·encodeVector(SB), NOSPLIT, $0-100
 	MOVD lo+0(FP), R1
 	MOVD x_base+64(FP), R2
@@ -1060,6 +1153,58 @@ loop:
 	V_FMUL(4, 6, 2)
 	V_BSL(5, 3, 4)
 	FMOVQ F5, 16(R2)
+	ADD $32, R2
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·paintVector(SB), NOSPLIT, $0-52
+	MOVD lo+0(FP), R1
+	MOVD x_base+16(FP), R2
+	ADD R1<<2, R2
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+	MOVW $0x3f800000, R0
+	VDUP R0, V1.S4
+	MOVWU fill+40(FP), R0
+	VDUP R0, V2.S4
+	MOVWU middle+44(FP), R0
+	VDUP R0, V3.S4
+	MOVW $0x3f000000, R0
+	VDUP R0, V4.S4
+	MOVWU white+48(FP), R0
+	VDUP R0, V5.S4
+loop:
+	FMOVQ 0(R2), F6
+	V_FMUL(7, 6, 0)
+	V_FADD(8, 7, 1)
+	V_FCMEQ(7, 8, 8)
+	V_AND(7, 7, 8)
+	V_FCMEQ(8, 7, 0)
+	V_BSL(8, 2, 6)
+	V_FADD(6, 8, 3)
+	V_FADD(7, 6, 4)
+	V_FCMGT(6, 0, 7)
+	V_BSL(6, 0, 7)
+	V_FCMLT(7, 5, 6)
+	V_BSL(7, 5, 6)
+	FMOVQ F7, 0(R2)
+	FMOVQ 16(R2), F6
+	V_FMUL(7, 6, 0)
+	V_FADD(8, 7, 1)
+	V_FCMEQ(7, 8, 8)
+	V_AND(7, 7, 8)
+	V_FCMEQ(8, 7, 0)
+	V_BSL(8, 2, 6)
+	V_FADD(6, 8, 3)
+	V_FADD(7, 6, 4)
+	V_FCMGT(6, 0, 7)
+	V_BSL(6, 0, 7)
+	V_FCMLT(7, 5, 6)
+	V_BSL(7, 5, 6)
+	FMOVQ F7, 16(R2)
 	ADD $32, R2
 	SUBS $8, R1
 	BGT loop
@@ -6799,6 +6944,103 @@ loop:
 	ADD $16, R8
 	ADD $16, R9
 	ADD $16, R10
+	SUBS $4, R1
+	BGT loop
+	RET
+
+TEXT ·relaxAloneVector(SB), NOSPLIT, $0-188
+	MOVD lo+0(FP), R1
+	MOVD ahead_base+72(FP), R2
+	ADD R1<<2, R2
+	MOVD ahead_base+72(FP), R3
+	ADD R1<<2, R3
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R3, R27, R3
+	MOVD px_base+96(FP), R4
+	ADD R1<<2, R4
+	MOVD py_base+120(FP), R5
+	ADD R1<<2, R5
+	MOVD bound_base+24(FP), R6
+	ADD R1<<2, R6
+	MOVD u_base+48(FP), R7
+	ADD R1<<2, R7
+	MOVD f_base+144(FP), R8
+	ADD R1<<2, R8
+	MOVD py_base+120(FP), R9
+	ADD R1<<2, R9
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R9, R27, R9
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU sigma+168(FP), R0
+	VDUP R0, V0.S4
+	MOVW $0x3f800000, R0
+	VDUP R0, V1.S4
+	MOVWU rho+180(FP), R0
+	VDUP R0, V2.S4
+	MOVWU rest+184(FP), R0
+	VDUP R0, V3.S4
+	MOVWU tau+172(FP), R0
+	VDUP R0, V4.S4
+	MOVWU keep+176(FP), R0
+	VDUP R0, V5.S4
+loop:
+	FMOVQ 768(R2), F6
+	FMOVQ 772(R2), F7
+	V_FSUB(8, 7, 6)
+	V_FCMEQ(7, 8, 8)
+	V_AND(7, 7, 8)
+	FMOVQ 768(R3), F8
+	V_FSUB(9, 8, 6)
+	V_FCMEQ(6, 9, 9)
+	V_AND(6, 6, 9)
+	FMOVQ 768(R4), F8
+	V_FMLA(8, 0, 7)
+	FMOVQ 768(R5), F7
+	V_FMLA(7, 0, 6)
+	FMOVQ 768(R6), F6
+	V_FMUL(9, 7, 7)
+	V_FMLA(9, 8, 8)
+	V_FSQRT(10, 9)
+	V_FDIV(9, 6, 10)
+	V_FCMLT(6, 9, 1)
+	V_BSL(6, 9, 1)
+	V_FMUL(9, 2, 6)
+	FMOVQ 768(R4), F6
+	V_FMUL(10, 3, 6)
+	V_FMLA(10, 9, 8)
+	FMOVQ 768(R5), F6
+	V_FMUL(8, 3, 6)
+	V_FMLA(8, 9, 7)
+	FMOVQ F10, 768(R4)
+	FMOVQ F8, 768(R5)
+	FMOVQ 0(R7), F6
+	FMOVQ 0(R8), F7
+	FMOVQ 0(R4), F8
+	FMOVQ -4(R4), F9
+	V_FSUB(10, 8, 9)
+	FMOVQ 0(R5), F8
+	FMOVQ 0(R9), F9
+	V_FSUB(11, 8, 9)
+	V_FADD(8, 10, 11)
+	V_FSUB(9, 6, 7)
+	V_FMLA(9, 4, 8)
+	V_FMLA(7, 5, 9)
+	V_FSUB(8, 7, 6)
+	V_FMLA(6, 2, 8)
+	V_FADD(9, 7, 8)
+	FMOVQ F6, 0(R7)
+	FMOVQ F9, 0(R2)
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	ADD $16, R8
+	ADD $16, R9
 	SUBS $4, R1
 	BGT loop
 	RET

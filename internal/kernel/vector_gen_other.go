@@ -92,6 +92,10 @@ func exponentialVector(lo int, hi int, dst []float32, x []float32) { panic("unre
 
 func exponentialAVX512(lo int, hi int, dst []float32, x []float32) { panic("unreachable") }
 
+func orderVector(lo int, hi int, low []float32, high []float32) { panic("unreachable") }
+
+func orderAVX512(lo int, hi int, low []float32, high []float32) { panic("unreachable") }
+
 func keepAboveVector(lo int, hi int, c []float32, deviation []float32, threshold float32) {
 	panic("unreachable")
 }
@@ -152,6 +156,14 @@ func quantiseVector(lo int, hi int, x []float32, step float32, perStep float32) 
 
 func quantiseAVX512(lo int, hi int, x []float32, step float32, perStep float32) { panic("unreachable") }
 
+func roundLayersVector(lo int, hi int, cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32) {
+	panic("unreachable")
+}
+
+func roundLayersAVX512(lo int, hi int, cartoon []float32, texture []float32, noise []float32, least float32, most float32, nodata float32, under float32, over float32) {
+	panic("unreachable")
+}
+
 func encodeVector(lo int, hi int, codes []float32, misses []float32, x []float32, step float32, perStep float32, bias float32) {
 	panic("unreachable")
 }
@@ -165,6 +177,14 @@ func decodeVector(lo int, hi int, x []float32, step float32, bias float32, nodat
 }
 
 func decodeAVX512(lo int, hi int, x []float32, step float32, bias float32, nodata float32) {
+	panic("unreachable")
+}
+
+func paintVector(lo int, hi int, x []float32, fill float32, middle float32, white float32) {
+	panic("unreachable")
+}
+
+func paintAVX512(lo int, hi int, x []float32, fill float32, middle float32, white float32) {
 	panic("unreachable")
 }
 
@@ -593,6 +613,14 @@ func relaxLastVector(lo int, hi int, s int, sum []float32, bound []float32, u []
 }
 
 func relaxLastAVX512(lo int, hi int, s int, sum []float32, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	panic("unreachable")
+}
+
+func relaxAloneVector(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
+	panic("unreachable")
+}
+
+func relaxAloneAVX512(lo int, hi int, s int, bound []float32, u []float32, ahead []float32, px []float32, py []float32, f []float32, sigma float32, tau float32, keep float32, rho float32, rest float32) {
 	panic("unreachable")
 }
 

@@ -86,6 +86,9 @@ func (f *Format) HoldsClips() bool { return f.holds >= clips }
 // HoldsSeries reports whether it holds all the slices of a series of volumes, too.
 func (f *Format) HoldsSeries() bool { return f.holds == series }
 
+// HasOverviews reports whether its files hold reduced copies of the picture.
+func (f *Format) HasOverviews() bool { return f == cogFormat }
+
 // OnlyIntegers reports whether the format holds no other values.
 func (f *Format) OnlyIntegers() bool { return f.bits > 0 }
 

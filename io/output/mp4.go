@@ -97,22 +97,16 @@ func (m *mp4s) finish(ctx context.Context) error {
 		m.warnings = append(m.warnings, fmt.Sprintf("clips hold 8 bits, so its values are divided by %d; "+
 			"to keep them, use --format png", 1<<shift))
 	}
-	for i, l := range m.layers {
-		err := m.addEncoded(ctx, l, func(file *scratch.File) error {
-			if err := clip.Write(ctx, file.Path(), m.read(i, shift)); err != nil {
-				return err
-			}
-			end, err := file.Size()
-			if err == nil {
-				_, err = file.WriteAt(trailer, end)
-			}
-			return err
-		})
-		if err != nil {
+	return m.addEncoded(ctx, m.layers, func(ctx context.Context, i int, file *scratch.File) error {
+		if err := clip.Write(ctx, file.Path(), m.read(i, shift)); err != nil {
 			return err
 		}
-	}
-	return nil
+		end, err := file.Size()
+		if err == nil {
+			_, err = file.WriteAt(trailer, end)
+		}
+		return err
+	})
 }
 
 // shift is how many low bits must go for the whole clip to fit in 8. Sixteen-bit files often use few of theirs.
@@ -139,6 +133,9 @@ func (m *mp4s) read(i, shift int) io.Reader {
 		bytes: p.bytes, step: p.bytes, middle: int(p.middle), shift: shift}
 	if !m.colour {
 		r.step *= p.colours
+	}
+	if r.step == 1 {
+		return r.samples
 	}
 	return r
 }

@@ -172,18 +172,17 @@ func (n *niftis) finish(ctx context.Context) error {
 	case scene.Georef.Placement == nil && scene.FrameTime == 0 && n.Frames > 1:
 		n.warnings = append(n.warnings, "it gives no frame rate or depth, so its frames are put on the axis of time")
 	}
-	for i, v := range n.volumes {
-		samples := io.NewSectionReader(n.samples, n.start(i), int64(n.Frames*v.sample.Bytes)*v.Samples())
-		err := n.addEncoded(ctx, v.Layer, func(file *scratch.File) error {
-			packer, _ := gzip.NewWriterLevel(scratch.Interruptible(ctx, file), gzip.BestSpeed) // a valid level
-			packer.Comment = signature
-			_, _ = packer.Write(v.header) // Close has the error
-			_, err := io.Copy(packer, samples)
-			return cmp.Or(err, packer.Close())
-		})
-		if err != nil {
-			return err
-		}
+	var layers []Layer
+	for _, v := range n.volumes {
+		layers = append(layers, v.Layer)
 	}
-	return nil
+	return n.addEncoded(ctx, layers, func(ctx context.Context, i int, file *scratch.File) error {
+		v := n.volumes[i]
+		samples := io.NewSectionReader(n.samples, n.start(i), int64(n.Frames*v.sample.Bytes)*v.Samples())
+		packer, _ := gzip.NewWriterLevel(scratch.Interruptible(ctx, file), gzip.BestSpeed) // a valid level
+		packer.Comment = signature
+		_, _ = packer.Write(v.header) // Close has the error
+		_, err := io.Copy(packer, samples)
+		return cmp.Or(err, packer.Close())
+	})
 }

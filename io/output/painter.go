@@ -69,7 +69,7 @@ func (p *painter) channels() int {
 }
 
 // stripRows of each block are read at a time.
-const stripRows = 8
+const stripRows = 32
 
 // paint fills row y. Rows are asked for in order. A pixel is transparent if no band has data there.
 func (p *painter) paint(y int, row []byte) error {
@@ -78,37 +78,53 @@ func (p *painter) paint(y int, row []byte) error {
 			return err
 		}
 	}
-	white := float32(int(1)<<(8*p.bytes) - 1)
-	put := func(v float32) {
-		row[0], row[p.bytes-1] = byte(int(v)>>8), byte(int(v))
-		row = row[p.bytes:]
-	}
-	for x := range p.Width {
-		var opacity float32
+	white, step := float32(int(1)<<(8*p.bytes)-1), p.channels()*p.bytes
+	var values, opacity [tiling.BlockSize]float32
+	for x := 0; x < p.Width; x += tiling.BlockSize {
+		pixels := row[x*step:][:min(tiling.BlockSize, p.Width-x)*step]
+		clear(opacity[:])
 		for band := range p.strip {
-			v := p.at(band, x, y)
-			switch {
-			case !kernel.IsNaN(v):
-				opacity, v = white, v*p.gains[band]+p.biases[band]
-			case p.Bands[band].Nodata != nil && p.middle == 0 && p.Bands[band].Display == nil:
-				v = float32(*p.Bands[band].Nodata)
-			default:
-				v = 0
-			}
-			put(min(max(v+p.middle+0.5, 0), white))
+			piece := p.piece(band, x, y)
+			kernel.AddPresent(piece, opacity[:])
+			kernel.Affine(values[:], piece, p.gains[band], p.biases[band])
+			kernel.Paint(values[:], p.fill(band), p.middle, white)
+			p.put(pixels[band*p.bytes:], step, &values)
 		}
 		if p.alpha {
-			put(opacity)
+			kernel.Affine(opacity[:], opacity[:], white, 0)
+			kernel.Paint(opacity[:], 0, 0, white)
+			p.put(pixels[p.colours*p.bytes:], step, &opacity)
 		}
 	}
 	return nil
 }
 
-// at returns a value of the strip that was last read.
-func (p *painter) at(band, x, y int) float32 {
-	const size = tiling.BlockSize
-	return p.strip[band][(x/size*stripRows+y%stripRows)*size+x%size]
+// fill is the value that stands for a band's nodata.
+func (p *painter) fill(band int) float32 {
+	if b := p.Bands[band]; b.Nodata != nil && p.middle == 0 && b.Display == nil {
+		return float32(*b.Nodata)
+	}
+	return 0
 }
+
+// put stores samples step bytes apart, as many as dst has room for.
+func (p *painter) put(dst []byte, step int, samples *[tiling.BlockSize]float32) {
+	last := p.bytes - 1
+	for at, i := 0, uint8(0); at < len(dst); at, i = at+step, i+1 {
+		v := int32(samples[i])
+		dst[at] = byte(v >> 8)
+		dst[at+last] = byte(v)
+	}
+}
+
+// piece returns one block's part of a row, from the strip that was last read.
+func (p *painter) piece(band, x, y int) []float32 {
+	const size = tiling.BlockSize
+	return p.strip[band][(x/size*stripRows+y%stripRows)*size:][:size]
+}
+
+// at returns a value of that strip.
+func (p *painter) at(band, x, y int) float32 { return p.piece(band, x, y)[x%tiling.BlockSize] }
 
 func (p *painter) readStrip(y int) error {
 	const piece = stripRows * tiling.BlockSize

@@ -45,7 +45,9 @@ func (w *Writer) addPNG(ctx context.Context, l Layer) error {
 		return err
 	}
 	w.addSidecar(l, text)
-	return w.addEncoded(ctx, l, func(file *scratch.File) error { return writePNG(scratch.Interruptible(ctx, file), p) })
+	return w.addEncoded(ctx, []Layer{l}, func(ctx context.Context, _ int, file *scratch.File) error {
+		return writePNG(scratch.Interruptible(ctx, file), p)
+	})
 }
 
 // writePNG goes a row at a time. The standard library's encoder needs the whole image,

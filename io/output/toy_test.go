@@ -23,7 +23,7 @@ var toyFormat = &Format{
 }
 
 func (w *Writer) addToy(ctx context.Context, l Layer) error {
-	return w.addEncoded(ctx, l, func(file *scratch.File) error {
+	return w.addEncoded(ctx, []Layer{l}, func(_ context.Context, _ int, file *scratch.File) error {
 		text, row := fmt.Sprintln(signature), make([]float32, tiling.BlockSize)
 		for y := range l.Height {
 			if err := l.unpack(row, 0, 0, y); err != nil {

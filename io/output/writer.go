@@ -5,6 +5,8 @@ import (
 	"context"
 	"slices"
 
+	"golang.org/x/sync/errgroup"
+
 	"tilerun/internal/raster"
 	"tilerun/internal/scratch"
 	"tilerun/io/cog"
@@ -140,16 +142,31 @@ func (w *Writer) newScratch() (*scratch.File, error) {
 	return file, err
 }
 
-// addEncoded adds a layer's file, which encode makes on scratch storage with a CPU of its own.
-func (w *Writer) addEncoded(ctx context.Context, l Layer, encode func(*scratch.File) error) error {
-	file, err := w.newScratch()
-	if err != nil {
+// addEncoded adds the layers' files. encode makes the i'th on scratch storage, with a CPU of its own.
+func (w *Writer) addEncoded(ctx context.Context, layers []Layer,
+	encode func(ctx context.Context, i int, file *scratch.File) error) error {
+	made := make([]*scratch.File, len(layers))
+	for i := range layers {
+		var err error
+		if made[i], err = w.newScratch(); err != nil {
+			return err
+		}
+	}
+	encoders, ctx := errgroup.WithContext(ctx)
+	for i, l := range layers {
+		encoders.Go(func() error {
+			return w.Work(ctx, "encoding", w.Format.Memory(l.Info), func() error { return encode(ctx, i, made[i]) })
+		})
+	}
+	if err := encoders.Wait(); err != nil {
 		return err
 	}
-	if err := w.Work(ctx, "encoding", w.Format.Memory(l.Info), func() error { return encode(file) }); err != nil {
-		return err
+	for i, file := range made {
+		size, err := file.Size()
+		if err != nil {
+			return err
+		}
+		w.files = append(w.files, store.File{Place: layers[i].Place, Write: file.CopyTo, Size: size})
 	}
-	size, err := file.Size()
-	w.files = append(w.files, store.File{Place: l.Place, Write: file.CopyTo, Size: size})
-	return err
+	return nil
 }

@@ -188,6 +188,11 @@ func (t *vector) descend(i, n int, radius float64) field.Step {
 		if lo == t.Lo {
 			lo -= kernel.Lead // so that the dual step begins at the first pixel
 		}
+		if len(others) == 0 {
+			kernel.RelaxAlone(lo, hi, t.Stride, t.bound,
+				last.u, last.ahead, last.px, last.py, last.target, sigma, tau, keep, rho, 1-rho)
+			return
+		}
 		// Indices count from the row above, so that they fit in line.
 		s, at := t.Stride, lo-t.Stride
 		lo, hi = lo-at, hi-at

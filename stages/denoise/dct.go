@@ -102,20 +102,26 @@ const (
 	run     = kernel.Run
 	patches = run - kernel.Lanes // in one run; the rest is for their overhang
 	lead    = kernel.Lanes       // zero weights ahead of a run's first patch
+	// reelRows gives the sums room to slide for a while before they are copied back, yet keeps them in the cache.
+	reelRows = 20
 )
 
 // slider holds the scratch of the sliding transform.
 type slider struct {
 	*field.Arena
 	sum, cover    unzipped     // weighted pixels and their weights, in the 8 rows under the current patches
+	reels         [4][]float32 // in which those four slide along
 	runs          [2][]float32 // 8 rows of the signal and of the guide, transformed down the columns
 	gains, weight []float32
 }
 
 func newSlider(arena *field.Arena) *slider {
-	d, rows := &slider{Arena: arena}, 8*arena.Stride/2+run
-	for i := range 2 {
-		d.sum[i], d.cover[i], d.runs[i] = arena.Buffer(rows), arena.Buffer(rows), arena.Buffer(17*run)
+	d := &slider{Arena: arena}
+	for i := range d.reels {
+		d.reels[i] = arena.Buffer(reelRows*arena.Stride/2 + run)
+	}
+	for i := range d.runs {
+		d.runs[i] = arena.Buffer(17 * run)
 	}
 	d.gains, d.weight = arena.Buffer(66*run), arena.Buffer(2*run)
 	clear(d.gains)
@@ -160,8 +166,15 @@ func (d *slider) filter(dst field.Plane, l layout, levels *table, planes ...unzi
 // scroll drops the top rows of the sums, and starts as many new ones.
 func (d *slider) scroll(rows int) {
 	s := d.Stride / 2
-	for _, sum := range [...][]float32{d.sum[0], d.sum[1], d.cover[0], d.cover[1]} {
-		clear(sum[copy(sum, sum[rows*s:8*s]):])
+	size, kept := 8*s+run, (8-rows)*s
+	for i, sum := range [...]*[]float32{&d.sum[0], &d.sum[1], &d.cover[0], &d.cover[1]} {
+		if len(*sum) >= rows*s+size {
+			*sum = (*sum)[rows*s:]
+		} else {
+			copy(d.reels[i][:kept], (*sum)[min(rows*s, len(*sum)):])
+			*sum = d.reels[i]
+		}
+		clear((*sum)[kept:size])
 	}
 }
 

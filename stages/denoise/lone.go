@@ -72,16 +72,21 @@ func appendSuspects(suspects []spot, arena *field.Arena, band int, residual []fl
 	surprise := surpriseIn(g)
 	kernel.Box(arena.Lo, arena.Hi, arena.Stride, box, u)
 	kernel.Prominence(arena.Lo, arena.Hi, arena.Stride, prominence, u, box, 1/spread)
+	var places []int
+	var rings rings
 	for y := range arena.H {
-		row := arena.Lo + y*arena.Stride
+		places = places[:0]
 		for x, p := range arena.Row(prominence, y) {
-			if !(p > surprise) {
-				continue
+			if p > surprise {
+				places = append(places, arena.Lo+y*arena.Stride+x)
 			}
-			low, middle, high := ringOf(box, row+x, arena.Stride)
-			amount := standing(u[row+x], box[row+x], low, middle, high, spread, surprise)
+		}
+		rings.gather(box, places, arena.Stride)
+		for k, at := range places {
+			low, middle, high := rings.quartiles(k)
+			amount := standing(u[at], box[at], low, middle, high, spread, surprise)
 			if amount > 0 || amount < 0 && !g.Speckled {
-				suspects = append(suspects, spot{y*arena.W + x, band, amount})
+				suspects = append(suspects, spot{at - arena.Lo - y*(arena.Stride-arena.W), band, amount})
 			}
 		}
 	}
@@ -105,18 +110,39 @@ func standing(v, mean, low, middle, high, spread, surprise float32) float32 {
 	return 0
 }
 
-// ringOf returns the quartiles of the data on a square ring.
-func ringOf(p field.Plane, centre, stride int) (low, middle, high float32) {
-	const r = kernel.Ring
-	ring := make([]float32, 0, 16)
-	for _, d := range [...]int{-r, -r / 2, 0, (r + 1) / 2} {
-		for _, offset := range [...]int{d - r*stride, r + d*stride, r*stride - d, -r - d*stride} {
-			if v := p[centre+offset]; !kernel.IsNaN(v) {
-				ring = append(ring, v)
+// rings holds the values on a square ring round each of some pixels. Each ring is a column, in ascending order.
+// Nodata is put last, as infinity.
+type rings [16][]float32
+
+var infinity = float32(math.Inf(1))
+
+func (r *rings) gather(p field.Plane, centres []int, stride int) {
+	const radius = kernel.Ring
+	for k := range r {
+		d := [...]int{-radius, -radius / 2, 0, (radius + 1) / 2}[k/4]
+		offset := [...]int{d - radius*stride, radius + d*stride, radius*stride - d, -radius - d*stride}[k%4]
+		r[k] = r[k][:0]
+		for _, centre := range centres {
+			r[k] = append(r[k], p[centre+offset])
+		}
+		kernel.Blank(r[k], kernel.NaN, infinity)
+	}
+	// Batcher's odd-even merge sort makes the same comparisons whatever the values, so it sorts all columns at once.
+	for run := 1; run < len(r) && len(centres) > 0; run *= 2 {
+		for gap := run; gap > 0; gap /= 2 {
+			for k := gap % run; k+gap < len(r); k++ {
+				if (k-gap%run)/gap%2 == 0 && k/(2*run) == (k+gap)/(2*run) {
+					kernel.Order(r[k], r[k+gap])
+				}
 			}
 		}
 	}
-	slices.Sort(ring)
-	n := len(ring) // at least 1, or the pixel would have had no prominence
-	return ring[n/4], ring[n/2], ring[n-1-n/4]
+}
+
+func (r *rings) quartiles(column int) (low, middle, high float32) {
+	n := len(r)
+	for n > 1 && r[n-1][column] == infinity {
+		n--
+	}
+	return r[n/4][column], r[n/2][column], r[n-1-n/4][column]
 }

@@ -4,7 +4,6 @@ import (
 	"image"
 
 	"tilerun/internal/kernel"
-	"tilerun/internal/pool"
 	"tilerun/tiling"
 )
 
@@ -47,27 +46,43 @@ func average(block *tiling.Tile, quarters []*tiling.Tile) *tiling.Tile {
 
 func halved(r image.Rectangle) image.Rectangle { return image.Rectangle{r.Min.Div(2), r.Max.Div(2)} }
 
-// halve reduces a block's sums to a quarter of a block on the next level, and releases them.
-func halve(sums *tiling.Tile, reduce func(quarter, sums *tiling.Tile)) *tiling.Tile {
+// halve reduces a block to a quarter of one on the next level. It releases the block's sums, if it has any.
+func (s *Stitcher) halve(block, sums *tiling.Tile) *tiling.Tile {
+	quarter := &tiling.Tile{Index: block.Index, Band: block.Band, Bounds: halved(block.Bounds)}
+	if block.Empty() {
+		return quarter
+	}
+	quarter.Grow(len(block.Planes) + 1)
+	classes := s.Classes != nil && s.Classes(block.Band)
+	if sums.Empty() && !classes && kernel.Count(block.Planes[0]) == size*size {
+		// Where every pixel holds data, the sums are the values.
+		addUp(quarter, block)
+		kernel.Fill(quarter.Planes[len(block.Planes)], 1)
+		return quarter
+	}
+	if sums.Empty() {
+		sums = weighed(block)
+	}
 	defer sums.Release()
-	quarter := &tiling.Tile{Index: sums.Index, Band: sums.Band, Bounds: halved(sums.Bounds)}
-	quarter.Grow(len(sums.Planes))
-	if !quarter.Empty() {
-		reduce(quarter, sums)
+	if classes {
+		elect(quarter, sums)
+	} else {
+		addUp(quarter, sums)
 	}
 	return quarter
 }
 
-// addUp merges each four pixels, and overwrites sums.
+// addUp merges each four pixels.
 func addUp(quarter, sums *tiling.Tile) {
-	odd := pool.Get(half * half)
-	defer pool.Put(odd)
-	for p, plane := range sums.Planes {
+	var pairs [size]float32
+	var odd [half]float32
+	for p := range sums.Planes {
 		for y := range half {
-			kernel.Mix(sums.Row(p, y), 0.25, sums.Row(p, 2*y), 0.25, sums.Row(p, 2*y+1))
+			row := quarter.Row(p, y)
+			kernel.Mix(pairs[:], 0.25, sums.Row(p, 2*y), 0.25, sums.Row(p, 2*y+1))
+			kernel.Unzip(row, odd[:], pairs[:])
+			kernel.Mix(row, 1, row, 1, odd[:])
 		}
-		kernel.Unzip(quarter.Planes[p], odd, plane[:half*size])
-		kernel.Mix(quarter.Planes[p], 1, quarter.Planes[p], 1, odd)
 	}
 }
 

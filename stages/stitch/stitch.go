@@ -82,7 +82,7 @@ func (s *Stitcher) CouldLeave(t *tiling.Tile, planes, layers int) bool {
 		}
 		_, block := levels.Locate(levels[0].Index(t.Bounds.Min.Sub(s.Kept.Min)))
 		return t.Bounds == grid.Support(t.Index).Intersect(s.inGrid(block)) && (planes == 0 || planes == layers)
-	case from < levels.Blocks()-1:
+	case from < levels[len(levels)-1].First:
 		_, block := levels.Locate(from)
 		return t.Bounds == halved(block) && (planes == 0 || planes == layers+1)
 	}
@@ -106,24 +106,23 @@ func (s *Stitcher) offer(index int, t *tiling.Tile, part image.Rectangle) error 
 
 	block := &tiling.Tile{Index: index, Band: t.Band, Bounds: bounds}
 	defer block.Release()
-	var sums *tiling.Tile
+	sums := &tiling.Tile{} // none for a full-size block
 	if level == 0 {
 		s.blend(block, pile)
-		sums = weighed(block)
 	} else {
 		sums = average(block, pile)
 	}
-	reduce := addUp
-	if s.Classes != nil && s.Classes(t.Band) {
-		reduce = elect
-	}
-	quarter := halve(sums, reduce)
 	for _, plane := range block.Planes {
 		// One bit pattern for nodata keeps files identical however they were made.
 		kernel.Blank(plane, kernel.NaN, kernel.NaN)
 	}
+	if level+1 == len(s.Levels) {
+		sums.Release()
+		return s.Emit(block)
+	}
+	quarter := s.halve(block, sums)
 	defer quarter.Release()
-	if err := s.Emit(block); err != nil || level+1 == len(s.Levels) {
+	if err := s.Emit(block); err != nil {
 		return err
 	}
 	block.Release()

@@ -101,7 +101,19 @@ func confine(block *tiling.Tile, area *raster.Area) bool {
 // round makes the cartoon and the denoised layer valid values of the input's type.
 // Texture and noise take up the differences.
 func round(planes [][]float32, valid raster.Integers) {
+	for _, smooth := range planes[tiling.Smooth:] {
+		for i, v := range smooth {
+			smooth[i] = float32(valid.Nearest(float64(v)))
+		}
+	}
 	cartoon, texture, noise := planes[tiling.Input], planes[tiling.Texture], planes[tiling.Noise]
+	// Up to 16 bits, a band's step keeps every sum exact in Float32.
+	if valid.Hi-valid.Lo < 1<<16 {
+		under, over := valid.Nearest(valid.Nodata-0.25), valid.Nearest(valid.Nodata)
+		kernel.RoundLayers(cartoon, texture, noise,
+			float32(valid.Lo), float32(valid.Hi), float32(valid.Nodata), float32(under), float32(over))
+		return
+	}
 	for i := range cartoon {
 		c := float64(cartoon[i])
 		d := c + float64(texture[i])
@@ -109,11 +121,6 @@ func round(planes [][]float32, valid raster.Integers) {
 		cartoon[i] = float32(valid.Nearest(c))
 		d = float64(float32(valid.Nearest(d)))
 		texture[i], noise[i] = float32(d-float64(cartoon[i])), float32(input-d)
-	}
-	for _, smooth := range planes[tiling.Smooth:] {
-		for i, v := range smooth {
-			smooth[i] = float32(valid.Nearest(float64(v)))
-		}
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"tilerun/internal/kernel"
 	"tilerun/internal/pool"
+	"tilerun/internal/version"
 	"tilerun/io/output"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
@@ -24,6 +25,8 @@ type Layout struct {
 	Bands  int
 	Planes []int
 	Coding output.Coding
+	// Flat leaves out the overviews.
+	Flat   bool
 	Finish func(*tiling.Tile)
 	// Classes, if not nil, picks the bands whose values must not be averaged.
 	Classes func(band int) bool
@@ -39,6 +42,8 @@ func LayoutOf(p *plan.Plan, t *Tally) Layout {
 		Finish:  Finisher(p, t),
 		Classes: func(band int) bool { return p.Scene.Bands[band].Classes },
 	}
+	// The shards of earlier releases hold overviews for every format.
+	l.Flat = !p.Format().HasOverviews() && p.Request.Defaults >= version.Third
 	for _, layer := range p.Request.Layers {
 		l.Planes = append(l.Planes, request.PlaneOf(layer))
 	}
@@ -48,7 +53,11 @@ func LayoutOf(p *plan.Plan, t *Tally) Layout {
 // Levels lists the image and its overviews.
 func (l Layout) Levels() tiling.Pyramid {
 	size := cmp.Or(l.Kept, l.Grid.Bounds()).Size()
-	return tiling.NewPyramid(size.X, size.Y)
+	levels := tiling.NewPyramid(size.X, size.Y)
+	if l.Flat {
+		return levels[:1]
+	}
+	return levels
 }
 
 // Channels counts the bands of all the stored planes.
@@ -91,8 +100,9 @@ func (l Layout) NewSink(space shelf.Space, t *Tally, keep func(tiling.Key, []byt
 
 // NewUncodedSink returns a sink that lends each full-size block to use, and makes no overviews. Close it when done.
 func (l Layout) NewUncodedSink(space shelf.Space, use func(block *tiling.Tile) error) *Sink {
+	l.Flat = true
 	s := l.NewSink(space, nil, nil)
-	s.stitcher.Levels, s.stitcher.Emit = l.Levels()[:1], use
+	s.stitcher.Emit = use
 	return s
 }
 

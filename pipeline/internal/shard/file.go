@@ -118,8 +118,8 @@ func readBlock(r *stream.Reader, l flow.Layout, take func(tiling.Key, []byte) er
 }
 
 func (p *Plan) admitPiece(piece *tiling.Tile, planes int) error {
-	out := p.Scene.Output()
-	s := stitch.Stitcher{Grid: p.Scene.Grid, Kept: p.Scene.Kept(), Levels: tiling.NewPyramid(out.Width, out.Height)}
+	l := flow.LayoutOf(p.Scene, nil)
+	s := stitch.Stitcher{Grid: l.Grid, Kept: l.Kept, Levels: l.Levels()}
 	if piece.Band >= len(p.Scene.Bands) || !s.CouldLeave(piece, planes, p.Scene.Request.Planes()) {
 		return fmt.Errorf("it is corrupt: piece %d of band %d does not fit the plan", piece.Index, piece.Band)
 	}
