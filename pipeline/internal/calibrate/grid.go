@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"tilerun/internal/raster"
+	"tilerun/internal/version"
 	"tilerun/pipeline/internal/budget"
 	"tilerun/pipeline/internal/flow"
 	"tilerun/pipeline/internal/plan"
@@ -34,17 +35,42 @@ func Grid(b *budget.Budget, info raster.Info, r request.Request, halo, extent in
 	if g.Tile != 0 {
 		return g
 	}
-	// Large tiles waste less on halos, but a small scene needs enough of them to share out.
-	g.Tile = cmp.Or(extent, 1024)
-	if extent == 0 && int64(g.Width)*int64(g.Height) < 3<<20 && g.Halo <= 96 {
-		g.Tile = 512
-	}
 	tooLarge := func(f budget.Footprint) bool { return f.Bytes(2*max(1, f.Stack)+1, 2) > b.Assured() }
-	for g.Tile > tiling.BlockSize && tooLarge(need(g)) {
-		g.Tile /= 2
+	for _, g.Tile = range tileChoices(g, extent, r.Defaults) {
+		if !tooLarge(need(g)) {
+			break
+		}
 	}
 	if extent > 0 && max(g.Width, g.Height) > g.Tile {
 		g.Tile = max(g.Tile-2*g.Halo, tiling.BlockSize/2)
 	}
 	return g
 }
+
+// tileChoices lists the sides that a grid's tiles may have, the best first.
+func tileChoices(g tiling.Grid, extent int, defaults version.Defaults) (sides []int) {
+	// Large tiles waste less on halos, but a small scene needs enough of them to share out.
+	side, pixels := cmp.Or(extent, 1024), int64(g.Width)*int64(g.Height)
+	if extent > 0 || defaults < version.Third {
+		if extent == 0 && pixels < 3<<20 && g.Halo <= 96 {
+			side = 512
+		}
+		for ; side > tiling.BlockSize; side /= 2 {
+			sides = append(sides, side)
+		}
+		return append(sides, side)
+	}
+	// One that is done in a moment is not worth sharing: a batch or a clip keeps the other workers busy.
+	if pixels > 1<<19 && pixels < 2<<20 && g.Halo <= 96 {
+		side = 640
+	}
+	const unit = tiling.BlockSize / 2
+	for ; side >= tiling.BlockSize; side -= unit {
+		// The least side that takes no more tiles gives them more nearly equal sizes.
+		even := func(length int) int { return ceiling(length, ceiling(length, side)) }
+		sides = append(sides, max(unit*ceiling(max(even(g.Width), even(g.Height)), unit), tiling.BlockSize))
+	}
+	return sides
+}
+
+func ceiling(a, b int) int { return (a + b - 1) / b }
