@@ -24,6 +24,9 @@ const (
 	libraries = 84 * MiB
 	// cache is GDAL's block cache. Each block is read once, so it can be small.
 	cache = 20 * MiB
+	// In a budget of less than twice those two, the program sheds the pages that it needed only to start,
+	// and the cache shrinks. They then take half of it, down to the least budget.
+	leastMemory = 128 * MiB
 	// foreignPerCached says that the cache grows by this part of what decoders take.
 	foreignPerCached = 3
 	// livePercent of the rest may be planned for. The collector needs the remainder as headroom.
@@ -90,18 +93,37 @@ func (b *Budget) Available() int64 { return available(b.Memory) }
 // Assured is what would be available with any number of workers. Choices that show in the pixels go by this.
 func (b *Budget) Assured() int64 { return available(b.assured) }
 
-func available(total int64) int64 { return max(0, total-libraries-cache) / 100 * livePercent }
+// overhead is what the libraries and the cache take of a budget.
+func overhead(total int64) int64 { return min(total/2, libraries+cache) }
+
+func available(total int64) int64 {
+	if total < leastMemory {
+		return 0
+	}
+	return (total - overhead(total)) / 100 * livePercent
+}
 
 // Total is the whole budget that it takes to make the given bytes available.
-func Total(available int64) int64 { return (available/livePercent+1)*100 + libraries + cache }
+func Total(available int64) int64 {
+	heap := (available/livePercent + 1) * 100
+	return max(heap+min(heap, libraries+cache), leastMemory)
+}
+
+// TotalMiB is Total, rounded up for a message.
+func TotalMiB(available int64) int64 { return (Total(available) + MiB - 1) / MiB }
 
 func (b *Budget) addForeign(bytes int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	b.foreign += bytes
-	gdal.SetCache(cache + b.foreign/foreignPerCached)
-	if ownsProcess {
-		debug.SetMemoryLimit(max(16*MiB, (b.Memory-libraries-cache-b.foreign)/100*heapPercent))
+	squeezed := libraries + cache - overhead(b.Memory)
+	gdal.SetCache(max(cache-squeezed/2, 4*MiB) + b.foreign/foreignPerCached)
+	if !ownsProcess {
+		return
+	}
+	debug.SetMemoryLimit(max(16*MiB, (b.Memory-overhead(b.Memory)-b.foreign)/100*heapPercent))
+	if squeezed > 0 {
+		shed()
 	}
 }
 
@@ -133,7 +155,7 @@ func (b *Budget) Work(ctx context.Context, timer Timer, stage string) Work {
 func (b *Budget) Do(ctx context.Context, doing string, bytes int64, step func() error) error {
 	if bytes > b.Available() {
 		return fmt.Errorf("%s it needs %d MiB of memory and may use %d; raise --memory",
-			doing, Total(bytes)/MiB+1, b.Memory/MiB)
+			doing, TotalMiB(bytes), b.Memory/MiB)
 	}
 	if bytes > 0 {
 		room, err := b.Reserve(ctx, Footprint{Fixed: bytes, Foreign: bytes}, 1)

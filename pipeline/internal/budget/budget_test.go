@@ -23,12 +23,13 @@ func TestTheDefaultFollowsTheContainer(t *testing.T) {
 }
 
 func TestTheBudgetThatAnErrorAsksForIsEnough(t *testing.T) {
-	const need = 333*MiB + 7
-	fits := func(memory int64) bool {
-		_, err := New(1, memory, "").Fit(Footprint{Fixed: need}, 1)
-		return err == nil
-	}
-	if !fits(Total(need)) || fits(Total(need)-MiB) {
-		t.Errorf("%d is not the least budget for %d", Total(need), need)
+	for _, need := range []int64{1, 47 * MiB, 48*MiB + 1, 60 * MiB, 78 * MiB, 79 * MiB, 333*MiB + 7} {
+		fits := func(mib int64) bool {
+			_, err := New(1, mib*MiB, "").Fit(Footprint{Fixed: need}, 1)
+			return err == nil
+		}
+		if asked := TotalMiB(need); !fits(asked) || fits(asked-2) {
+			t.Errorf("%d MiB is not the least budget for %d bytes", asked, need)
+		}
 	}
 }

@@ -54,7 +54,7 @@ func (b *Budget) Fit(f Footprint, tiles int) (Room, error) {
 	stack := max(1, f.Stack)
 	if least := max(f.Bytes(stack, 1), f.After); least > b.Available() {
 		short := fmt.Sprintf("the job needs %d MiB of memory and may use %d; raise --memory",
-			Total(least)/MiB+1, b.Memory/MiB)
+			TotalMiB(least), b.Memory/MiB)
 		if f.After == least {
 			return Room{}, fmt.Errorf("to encode its layers, %s", short)
 		}

@@ -95,16 +95,22 @@ func (o *Planner) calibrate(ctx context.Context, in *scene.Input, src *source.So
 	return o.calibrateBands(ctx, in.Source, src, scenes, t)
 }
 
+// Footprint is that of calibrating a scene's bands.
+func Footprint(r request.Request, src *source.Source) budget.Footprint {
+	info := src.Info()
+	need := budget.Footprint{Worker: calibrationBytes, Shelf: 4 * min(info.Samples(), int64(len(info.Bands))<<20)}
+	if cropSide(r, info, len(info.Bands)) > 0 {
+		need.Fixed = 12 * min(info.Samples(), cropPixels) // the crops, their blocks and a component
+	}
+	need.Fixed += patchBytes(info)
+	return need.Reading(src)
+}
+
 // calibrateBands is calibrate for scenes as open gives them.
 func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.Source, error), src *source.Source,
 	scenes []int, t budget.Timer) (*plan.Calibration, error) {
 	info := src.Info()
-	need := budget.Footprint{Worker: calibrationBytes, Shelf: 4 * min(info.Samples(), int64(len(info.Bands))<<20)}
-	if cropSide(o.Request, info, len(info.Bands)) > 0 {
-		need.Fixed = 12 * min(info.Samples(), cropPixels) // the crops, their blocks and a component
-	}
-	need.Fixed += patchBytes(info)
-	room, err := o.Budget.Reserve(ctx, need.Reading(src), len(info.Bands))
+	room, err := o.Budget.Reserve(ctx, Footprint(o.Request, src), len(info.Bands))
 	if err != nil {
 		return nil, err
 	}

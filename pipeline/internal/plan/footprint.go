@@ -49,8 +49,8 @@ func (p *Plan) Solving() budget.Footprint {
 		// Bands are solved alone afterwards, beside one more plane, if their nodata differs.
 		most = max(most, decompose.GroupBytes(&g, w, h))
 	}
-	// A tile that is partly nodata is solved in a copy.
-	f.Worker += f.Tile + most
+	// A tile that is partly nodata is solved in a copy. A worker that solves is not stitching.
+	f.Worker = max(f.Worker, f.Tile+most)
 	var shrunk int64
 	for _, g := range p.Groups {
 		f.Stack, f.Plane = max(f.Stack, len(g.Bands)), field.PlaneBytes(w, h)

@@ -8,6 +8,7 @@ import (
 
 	"tilerun/io/output"
 	"tilerun/pipeline/internal/budget"
+	"tilerun/pipeline/internal/calibrate"
 	"tilerun/pipeline/internal/flow"
 	"tilerun/pipeline/internal/plan"
 	"tilerun/pipeline/internal/request"
@@ -53,9 +54,10 @@ func estimate(ctx context.Context, b *budget.Budget, p *plan.Plan, src *source.S
 	// A clip is calibrated once, and its further frames share the workers.
 	frames := float64(p.FrameCount())
 	seconds *= bands / float64(room.Busy) * (1 + (frames-1)/float64(b.Workers))
+	most := max(room.Bytes, p.Solving().After, calibrate.Footprint(p.Request, src).Bytes(1, 1))
 	return cost{
 		seconds: t.Seconds["calibrate"] + seconds,
-		memory:  min(b.Memory, budget.Total(max(room.Bytes, p.Solving().After))),
+		memory:  min(b.Memory, budget.TotalMiB(most)*budget.MiB),
 		disk:    int64(float64(bytes) * blocks * bands * frames),
 	}, nil
 }
