@@ -2,7 +2,6 @@
 import json
 import os
 import re
-import shutil
 import sys
 import tempfile
 import time
@@ -11,9 +10,10 @@ from pathlib import Path
 from arm64 import arm64
 from buckets import buckets
 from harness import ROOT, SHRINK, SIDE, Run, check, figure, once, out_of_bounds, race, record, run, scene, shell, show, size
-from large import bigtiff, default, gigapixel, release
+from jobs import jobs, release, small_files
+from large import bigtiff, default, gigapixel
 from noise import noise
-from peers import kernel, peers
+from peers import kernel, peers, splitters
 from report import record_in, row, take
 
 
@@ -50,7 +50,7 @@ def scaling() -> None:
         larger = once(f"tilerun run -q {scene(2 * SIDE, 2 * SIDE)} -o {memory} --workers 2")
     for label, r in ("One worker", one), ("Two workers", two), ("Two workers, writing to memory", diskless), ("The pipe", pipe):
         show(label, r, SIDE**2)
-    figure("Two workers' speed over one's", one.wall / two.wall, least=1.8)
+    figure("Two workers' speed over one's", one.wall / two.wall, least=1.85)
     figure("The serial share, in percent", serial_share(diskless), most=3)
     figure("The same with four times the pixels", serial_share(larger))
     figure("The first with the waits for this disk", serial_share(two))
@@ -90,22 +90,21 @@ def sparse() -> None:
 
 
 def batch() -> None:
-    files = 200 // SHRINK
+    job = small_files()
+    files = len(os.listdir(job.name))
     broken = [7, files // 2, files - 1]
-    os.mkdir("frames")
-    for i in range(files):
-        shutil.copy(scene(640, 480), f"frames/{i}.tif")
     for i in broken:
-        os.truncate(f"frames/{i}.tif", 9999)
-    r = once(run("frames") + " 2> errors", code=1)
-    if {int(i) for i in re.findall(r"frames/(\d+)", Path("errors").read_text())} != set(broken):
-        raise RuntimeError(f"frames {broken} are broken, but the errors are: {Path('errors').read_text()}")
-    show(f"{files} files of 640 x 480", r, (files - len(broken)) * 640 * 480)
+        os.truncate(f"{job.name}/{i}.tif", 9999)
+    r = once(run(job.name) + " 2> errors", code=1)
+    if {int(i) for i in re.findall(rf"{job.name}/(\d+)", Path("errors").read_text())} != set(broken):
+        raise RuntimeError(f"files {broken} are broken, but the errors are: {Path('errors').read_text()}")
+    show(job.label, r, (files - len(broken)) * 640 * 480)
     figure("Cores kept busy", r.cpu / r.wall, least=1.8)
 
 
-USUAL = {machine: "The machine", default: "The default job", peers: "Beside the peers", scaling: "Workers and pipes",
-         jpeg2000: "JPEG 2000", noise: "Noise models", methods: "Methods", buckets: "Object stores"}
+USUAL = {machine: "The machine", default: "The default job", peers: "Beside the peers", jobs: "Bands and clips",
+         scaling: "Workers and pipes", splitters: "Other splitters", jpeg2000: "JPEG 2000",
+         noise: "Noise models", methods: "Methods", buckets: "Object stores"}
 HEADINGS = USUAL | {gigapixel: "A gigapixel", shapes: "Awkward shapes", sparse: "Sparse scenes", batch: "Small files",
                     bigtiff: "Past 4 GiB", kernel: "Kernels", arm64: "arm64", release: "Beside the last release"}
 

@@ -3,7 +3,7 @@ import sys
 
 import numpy as np
 
-from harness import ROOT, SHRINK, SIDE, Pixels, check, figure, layer, once, race, record, run, scene, shell, show, size, vector_kernels
+from harness import SHRINK, SIDE, Pixels, check, figure, layer, once, race, record, run, scene, shell, show, size, vector_kernels
 from report import row
 
 GIGA = 4 * SIDE
@@ -17,10 +17,10 @@ def layers(flags: str) -> Pixels:
 
 
 def distance() -> float:
-    """RMS between the default cartoon of a window and that of 5000 of the paper's iterations."""
-    default, converged = (layers(f"--window 0,0,{640 // SHRINK},{640 // SHRINK} --tile 1024 {flags}")[0]
-                          for flags in ("", "--decompose tvl1:iterations=5000"))
-    return float(np.sqrt(np.mean((default - converged)**2)))
+    """RMS between tvl1's usual cartoon of a window and that of 5000 of the paper's iterations."""
+    usual, converged = (layers(f"--window 0,0,{640 // SHRINK},{640 // SHRINK} --tile 1024 --decompose {method}")[0]
+                        for method in ("tvl1", "tvl1:iterations=5000"))
+    return float(np.sqrt(np.mean((usual - converged)**2)))
 
 
 def seam() -> float:
@@ -35,19 +35,8 @@ def default() -> None:
         show(f"`{kernels}`", best, SIDE**2)
         seconds = {stage: record()["seconds"][stage] for stage in ("calibrate", "read", "denoise", "decompose", "stitch", "write")}
         row({"Share of the stages' time": f"`{kernels}`"} | {stage: f"{s / sum(seconds.values()):.0%}" for stage, s in seconds.items()})
-    figure("RMS from the converged cartoon", distance(), most=0.517)
+    figure("`tvl1`'s RMS from its converged cartoon", distance(), most=0.517)
     figure("The worst seam", seam(), most=0.5)
-
-
-def release() -> None:
-    """Shows whether this build has lost speed. The manual does not keep it."""
-    programs = shell(f"sh {ROOT}/scripts/released.sh be137c0").strip(), "tilerun"
-    for kernels in vector_kernels():
-        old, new = race(*(f"TILERUN_KERNELS={kernels} {run(scene(SIDE, SIDE), program=program)}" for program in programs), repeats=3)
-        show(f"The release, `{kernels}`", old, SIDE**2)
-        show(f"This build, `{kernels}`", new, SIDE**2)
-        figure(f"Times the release's speed, `{kernels}`", old.wall / new.wall, least=1)
-    figure("The output's size over the release's", new.output / old.output, most=1)
 
 
 def validate() -> None:
@@ -55,14 +44,17 @@ def validate() -> None:
 
 
 def gigapixel() -> None:
-    side, flags = round(GIGA / 10**0.5), "--memory 512MiB"
-    tenth, whole = race(run(scene(side, side), flags), run(scene(GIGA, GIGA), flags))
+    tight = once(run(scene(GIGA, GIGA), "--memory 128MiB"))
+    whole = once(run(scene(GIGA, GIGA)))
     validate()
+    side = round(GIGA / 10**0.5)
+    tenth = once(run(scene(side, side)))
     show(size(side, side), tenth, side**2)
     show(size(GIGA, GIGA), whole, GIGA**2)
-    check("The gigapixel's peak MiB", whole.memory, most=512)
-    figure("Its time a pixel over the tenth's", whole.wall / GIGA**2 / (tenth.wall / side**2), most=1.1)
-    figure("Its memory over the tenth's", whole.memory / tenth.memory, most=10)
+    show("The same with `--memory 128MiB`", tight, GIGA**2)
+    check("The tight gigapixel's peak MiB", tight.memory, most=128)
+    figure("The gigapixel's time a pixel over the tenth's", whole.wall / GIGA**2 / (tenth.wall / side**2), most=1.1)
+    figure("Its time in 128 MiB over its usual time", tight.wall / whole.wall, most=1.3)
 
 
 def bigtiff() -> None:

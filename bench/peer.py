@@ -23,20 +23,25 @@ def cartoon(tile: Pixels) -> Pixels:
     return result.astype(np.float32)
 
 
-def main(name: str, folder: str) -> None:
-    source = gdal.Open(name)
-    pixels = source.ReadAsArray().astype(np.float32)
+def split(pixels: Pixels) -> list[Pixels]:
     lo, hi = np.percentile(pixels[::16, ::16], [1, 99]).astype(np.float32)
     unit = (hi - lo) / np.float32(255)
     f = dask.array.from_array((pixels - lo) / unit, chunks=1024)
     u = f.map_overlap(denoise, depth=16, boundary="none", dtype=np.float32)
     c = u.map_overlap(cartoon, depth=40, boundary="none", dtype=np.float32)
-    layers = dask.compute(c * unit + lo, (u - c) * unit, (f - u) * unit, num_workers=2)
+    return [c * unit + lo, (u - c) * unit, (f - u) * unit]
+
+
+def main(name: str, folder: str) -> None:
+    source = gdal.Open(name)
+    bands = source.ReadAsArray().astype(np.float32).reshape(-1, source.RasterYSize, source.RasterXSize)
+    layers = zip(*dask.compute(*map(split, bands), num_workers=2))
     for layer, values in zip(("cartoon", "texture", "noise"), layers):
-        image = gdal.GetDriverByName("MEM").Create("", source.RasterXSize, source.RasterYSize, 1, gdal.GDT_Float32)
+        image = gdal.GetDriverByName("MEM").Create("", source.RasterXSize, source.RasterYSize, len(bands), gdal.GDT_Float32)
         image.SetGeoTransform(source.GetGeoTransform())
         image.SetProjection(source.GetProjection())
-        image.GetRasterBand(1).WriteArray(values)
+        for number, band in enumerate(values, 1):
+            image.GetRasterBand(number).WriteArray(band)
         options = ["COMPRESS=DEFLATE", "LEVEL=1", "PREDICTOR=YES", "RESAMPLING=AVERAGE", "NUM_THREADS=2"]
         gdal.GetDriverByName("COG").CreateCopy(f"{folder}/{layer}.tif", image, options=options)
 

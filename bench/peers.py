@@ -2,11 +2,13 @@
 import re
 import sys
 import time
+from pathlib import Path
 
 import cv2
 import numpy as np
+from skimage.restoration import denoise_tv_chambolle
 
-from harness import ROOT, SIDE, figure, once, race, run, scene, shell, show, vector_kernels
+from harness import ROOT, SIDE, Pixels, figure, layer, once, race, read, record, run, scene, shell, show, vector_kernels
 from report import row
 
 SAME_ITERATIONS = "--denoise tv:iterations=50 --decompose tvl1:iterations=100"
@@ -26,6 +28,30 @@ def peers() -> None:
     show("Orfeo ToolBox, Lee of radius 3", lee, pixels)
     show("tilerun `--preset sar --decompose none`", sar, pixels)
     figure("Times Orfeo's speed", lee.wall / sar.wall, least=1)
+
+
+def splitters() -> None:
+    """Times the split alone, on one core."""
+    side = SIDE // 8
+    shell(f"tilerun sample -q drawn.tif --size {side}x{side} --truth drawn --compress none --overwrite")
+    cartoon, texture = (read(next(Path("drawn").glob(f"*{name}.tif"))) for name in ("cartoon", "texture"))
+    picture = (cartoon + texture).round().clip(0, 255).astype(np.uint8)
+    cv2.imwrite("picture.png", picture)
+    cv2.setNumThreads(1)
+
+    def add(label: str, seconds: float, result: Pixels) -> None:
+        row({"Splitter": label, "ns a pixel": f"{seconds / side**2 * 1e9:.0f}",
+             "The cartoon's PSNR": f"{10 * np.log10(255**2 / np.mean((result - cartoon)**2)):.1f}"})
+
+    for method in "vtv", "tvl1":
+        once(run("picture.png", f"--denoise none --decompose {method}", workers=1))
+        add(f"`{method}`", record()["seconds"]["decompose"], layer("cartoon"))
+    started = time.perf_counter()
+    result = cv2.ximgproc.rollingGuidanceFilter(picture, sigmaSpace=3)
+    add("OpenCV's rolling guidance", time.perf_counter() - started, result.astype(np.float32))
+    started = time.perf_counter()
+    result = denoise_tv_chambolle(picture.astype(np.float32), weight=60)
+    add("scikit-image's TV", time.perf_counter() - started, result)
 
 
 def kernel() -> None:
