@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"fmt"
 	"image"
+	"maps"
 	"math"
 	"os"
 	"path/filepath"
@@ -54,7 +55,10 @@ func TestKindsOfPixelAndGeoreferencing(t *testing.T) {
 	r := l.run(l.path("physical.tif"), options{})
 	for layer, offset := range map[string]float64{"cartoon": -200, "texture": 0, "noise": 0} {
 		_, info := read(r.path(layer))
-		l.equal(layer, info.Bands[1], raster.Band{Name: `<b2> & "é"`, Unit: "°C", Scale: 1, Offset: offset})
+		band := info.Bands[1]
+		maps.DeleteFunc(band.Metadata, func(key, _ string) bool { return strings.HasPrefix(key, "STATISTICS_") })
+		l.equal(layer, band,
+			raster.Band{Name: `<b2> & "é"`, Unit: "°C", Scale: 1, Offset: offset, Metadata: raster.Metadata{}})
 	}
 }
 
@@ -83,7 +87,7 @@ func TestOddSizesEmptyBlocksAndEveryCompression(t *testing.T) {
 	testkit.AtLeast(t, "a fortieth of the pixels' bytes over the empty layer's", 4*2049*1025/40,
 		float64(len(l.text(r.path("noise")))))
 	l.equal("the warnings", r.record().Warnings,
-		[]string{"no pixel holds data in band [1]; check --nodata and --window"})
+		[]string{"no pixel holds data in band [1]; check --nodata, --mask, --area and --window"})
 }
 
 func TestNodata(t *testing.T) {

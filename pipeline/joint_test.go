@@ -41,6 +41,9 @@ func TestEveryDenoiserGainsFromRelatedBandsAndKeepsThePromises(t *testing.T) {
 		truth[b], noisy[b] = truth[b].Mix(1, scrub, 1), noisy[b].Mix(1, scrub, 1)
 	}
 	for _, m := range denoise.Methods[:len(denoise.Methods)-1] {
+		if m.Name == "bmode" {
+			continue // it joins frames, never bands
+		}
 		t.Run(m.Name, func(t *testing.T) {
 			l := newLab(t)
 			input := l.raster("in.tif", "-ot Int16 -a_nodata -99", noisy[0], noisy[1], noisy[2], punch(noisy[3], -99))

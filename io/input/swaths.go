@@ -16,9 +16,13 @@ import (
 
 var measurement = regexp.MustCompile(`^(.*)/measurement/s1[a-d]-(\w+)-[^/]*$`)
 
+func isSAFE(folder store.Place) bool {
+	return strings.EqualFold(path.Ext(strings.TrimRight(folder.Name(), "/")), ".safe")
+}
+
 // addSwaths takes in the measurement files that GDAL leaves out of a SAFE folder.
 func (f *Found) addSwaths(ctx context.Context, folder store.Place, mirrored string) error {
-	if !strings.EqualFold(path.Ext(strings.TrimRight(folder.Name(), "/")), ".safe") {
+	if !isSAFE(folder) {
 		return nil
 	}
 	d, err := openDataset(ctx, folder, gdal.Options{})

@@ -16,7 +16,10 @@ var unnamedParts = regexp.MustCompile(`(?i)\.(tiff?|jp2|j2k|jpe?g|png|bmp|gif|we
 func (f *Found) noteUnmatched(ctx context.Context) {
 	left := slices.Clone(f.options.Parts)
 	for _, item := range f.Items {
-		left = slices.DeleteFunc(left, func(glob string) bool { return Globs{glob}.takesItem(item) })
+		left = slices.DeleteFunc(left, func(glob string) bool {
+			// A product's folder is read through its manifest.
+			return Globs{glob}.takesItem(item) || isSAFE(item.Place) && Globs{glob}.match("manifest.safe")
+		})
 	}
 	const mostOpened = 100
 	opened := 0

@@ -23,7 +23,9 @@ def data_bands(ds):
         if table:
             colours = np.array([table.GetColorEntry(k) for k in range(table.GetCount())])
             grey = (colours[:, :3] == colours[:, :1]).all()
-            channels = [colours[raw, c] for c in range(1 if grey else 3)]
+            # A map of a few colours keeps its codes.
+            if grey or len(colours) > 32 or not ds.GetGeoTransform(can_return_null=True):
+                channels = [colours[raw, c] for c in range(1 if grey else 3)]
             valid &= colours[raw, 3] != 0
         for values in channels:
             yield np.where(valid & np.isfinite(values), values.astype(float), np.nan), raw.dtype.itemsize <= 2

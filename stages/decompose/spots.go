@@ -22,6 +22,9 @@ type spot struct {
 	share  float32 // of the way down to the ground, so that the result does not jump at the least height
 }
 
+// spotsBytes covers the two rows that findSpots takes.
+func spotsBytes(width int) int64 { return field.PlaneBytes(width, 1) }
+
 // findSpots returns the spots of f that are smaller than a disc and taller than height.
 func findSpots(arena *field.Arena, f field.Plane, radius, height float64) (spots []spot) {
 	// Beyond this, the search would cost more than the iterations, which grow with the radius.

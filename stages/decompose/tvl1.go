@@ -49,6 +49,7 @@ var tvl1 = &method.Method{
 	Tune:   tuneTVL1,
 	Halo:   func(v method.Values) int { return reach(v, 48+16/v["lambda"]) },
 	Planes: solve.StatePlanes,
+	Extra:  func(_ method.Values, width, _ int) int64 { return spotsBytes(width) },
 	// Seen on rings of period 4 and 6, where the valley's coarse edge is 7 and 9 dB better than its lowest point.
 	EarlyMinimum: true,
 	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {

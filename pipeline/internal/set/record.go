@@ -34,8 +34,8 @@ type record struct {
 	FrameTime float64            `json:"frame_time_ms,omitempty"`
 	Bands     []recordedBand     `json:"bands"`
 	Groups    []noise.Group      `json:"groups,omitempty"`
-	Edges []method.Group `json:"edge_groups,omitempty"`
-	Scan *scan.Region       `json:"scan_region,omitempty"`
+	Edges     []method.Group     `json:"edge_groups,omitempty"`
+	Scan      *scan.Region       `json:"scan_region,omitempty"`
 	Files     []recordedFile     `json:"files"`
 	Seconds   map[string]float64 `json:"seconds"`
 	Warnings  []string           `json:"warnings"`
