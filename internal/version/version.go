@@ -2,7 +2,7 @@
 package version
 
 // Number is written to run records and printed by --version.
-const Number = "1.1.0"
+const Number = "1.2.0"
 
 // Defaults says whose defaults a request stands for. An archive's plan is calibrated only when its shards run,
 // perhaps by a later release, and must still give the pixels that it gave.

@@ -56,13 +56,19 @@ func (s *Shelf) Take(key tiling.Key) ([]*tiling.Tile, error) {
 }
 
 // Complete takes a pile if one more piece would make it the given size.
-// Otherwise it adds the piece that cut returns.
+// Otherwise it adds the piece that cut returns. It drops that if the rest of the pile arrives meanwhile.
 func (s *Shelf) Complete(key tiling.Key, size int,
 	cut func() *tiling.Tile) (pile []*tiling.Tile, complete bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if len(s.piles[key])+1 < size {
-		return nil, false, s.put(key, cut())
+		// Cutting copies pixels, for which every other worker would have to wait.
+		s.mu.Unlock()
+		t := cut()
+		s.mu.Lock()
+		if len(s.piles[key])+1 < size {
+			return nil, false, s.put(key, t)
+		}
 	}
 	pile, err = s.take(key)
 	return pile, err == nil, err
