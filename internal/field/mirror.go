@@ -50,12 +50,22 @@ type line struct {
 
 func (l line) at(i int) *float32 { return &l.plane[l.start+i*l.step] }
 
-// skip returns the first index from i on whose pixel is not of the given kind.
+// skip returns the first index from i on whose pixel is not of the given kind. The step must be 1.
 func (l line) skip(i int, nodata bool) int {
-	for i < l.n && kernel.IsNaN(*l.at(i)) == nodata {
-		i++
+	pixels := l.plane[l.start:][:l.n]
+	// A sum is nodata if any of its terms is, so data can be passed eight at a time.
+	for ; !nodata && i+8 <= len(pixels); i += 8 {
+		v := (*[8]float32)(pixels[i:])
+		if kernel.IsNaN((v[0] + v[1]) + (v[2] + v[3]) + ((v[4] + v[5]) + (v[6] + v[7]))) {
+			break
+		}
 	}
-	return i
+	for k, v := range pixels[i:] {
+		if kernel.IsNaN(v) != nodata {
+			return i + k
+		}
+	}
+	return l.n
 }
 
 // mirror extends each run of data. Neighbouring runs share the gap between them.
@@ -82,6 +92,9 @@ func (l line) mirror(whole bool) {
 func (l line) extend(lo, hi, before, after int) {
 	// fold maps a distance from one end of the run onto the run, bouncing off the other end.
 	fold := func(d int) int {
+		if d < hi-lo {
+			return d
+		}
 		d %= 2 * (hi - lo)
 		return min(d, 2*(hi-lo)-1-d)
 	}

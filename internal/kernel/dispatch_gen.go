@@ -416,6 +416,28 @@ func Vote(sum []float32, x []float32, y []float32, cost []float32, floor float32
 	}
 }
 
+// BothWays sets plus to the sum of a and b, and minus to their difference.
+func BothWays(plus []float32, minus []float32, a []float32, b []float32) {
+	lo, hi := 0, len(plus)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = a[lo], a[end-1]
+		_, _ = b[lo], b[end-1]
+		_, _ = plus[lo], plus[end-1]
+		_, _ = minus[lo], minus[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			bothWaysAVX512(lo, wide, plus, minus, a, b)
+			lo = wide
+		}
+		if lo < end {
+			bothWaysVector(lo, end, plus, minus, a, b)
+		}
+		lo = end
+	}
+	if lo < hi {
+		bothWays(plus[lo:], minus[lo:], a[lo:], b[lo:])
+	}
+}
+
 // AddBothWays adds the sum of a and b to plus, and their difference to minus.
 func AddBothWays(plus []float32, minus []float32, a []float32, b []float32) {
 	lo, hi := 0, len(plus)
@@ -477,6 +499,70 @@ func DropColour(grey []float32, red []float32, blue []float32, tolerance float32
 	}
 	if lo < hi {
 		dropColour(grey[lo:], red[lo:], blue[lo:], tolerance, nodata)
+	}
+}
+
+// Least sets dst to the least of itself, a and b, which may lie later in the same buffer. None may have nodata.
+func Least(dst []float32, a []float32, b []float32) {
+	lo, hi := 0, len(dst)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = dst[lo], dst[end-1]
+		_, _ = a[lo], a[end-1]
+		_, _ = b[lo], b[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			leastOfThreeAVX512(lo, wide, dst, a, b)
+			lo = wide
+		}
+		if lo < end {
+			leastOfThreeVector(lo, end, dst, a, b)
+		}
+		lo = end
+	}
+	if lo < hi {
+		leastOfThree(dst[lo:], a[lo:], b[lo:])
+	}
+}
+
+// Alike sets dst to 1 where a, b, c and d have the same data, and to 0 elsewhere.
+func Alike(dst []float32, a []float32, b []float32, c []float32, d []float32) {
+	lo, hi := 0, len(dst)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = a[lo], a[end-1]
+		_, _ = b[lo], b[end-1]
+		_, _ = c[lo], c[end-1]
+		_, _ = d[lo], d[end-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			alikeAVX512(lo, wide, dst, a, b, c, d)
+			lo = wide
+		}
+		if lo < end {
+			alikeVector(lo, end, dst, a, b, c, d)
+		}
+		lo = end
+	}
+	if lo < hi {
+		alike(dst[lo:], a[lo:], b[lo:], c[lo:], d[lo:])
+	}
+}
+
+// DropMarked puts nodata in the place of each element whose mark is above zero.
+func DropMarked(dst []float32, marks []float32, nodata float32) {
+	lo, hi := 0, len(dst)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = marks[lo], marks[end-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			dropMarkedAVX512(lo, wide, dst, marks, nodata)
+			lo = wide
+		}
+		if lo < end {
+			dropMarkedVector(lo, end, dst, marks, nodata)
+		}
+		lo = end
+	}
+	if lo < hi {
+		dropMarked(dst[lo:], marks[lo:], nodata)
 	}
 }
 

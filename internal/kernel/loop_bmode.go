@@ -45,6 +45,16 @@ func vote(sum, x, y, cost []float32, floor, dx, dy float32) {
 	}
 }
 
+// BothWays sets plus to the sum of a and b, and minus to their difference.
+//
+//kernel:export BothWays
+func bothWays(plus, minus, a, b []float32) {
+	for i := range plus {
+		plus[i] = a[i] + b[i]
+		minus[i] = a[i] - b[i]
+	}
+}
+
 // AddBothWays adds the sum of a and b to plus, and their difference to minus.
 //
 //kernel:export AddBothWays
@@ -71,5 +81,33 @@ func dropColour(grey, red, blue []float32, tolerance, nodata float32) {
 	for i := range grey {
 		v := grey[i]
 		grey[i] = pick(greater(abs(red[i]-v), abs(blue[i]-v)) > tolerance, nodata, v)
+	}
+}
+
+// Least sets dst to the least of itself, a and b, which may lie later in the same buffer. None may have nodata.
+//
+//kernel:export Least
+func leastOfThree(dst, a, b []float32) {
+	for i := range dst {
+		dst[i] = lesser(dst[i], lesser(a[i], b[i]))
+	}
+}
+
+// Alike sets dst to 1 where a, b, c and d have the same data, and to 0 elsewhere.
+//
+//kernel:export Alike
+func alike(dst, a, b, c, d []float32) {
+	for i := range dst {
+		v := a[i]
+		dst[i] = pick(abs(b[i]-v)+abs(c[i]-v)+abs(d[i]-v) < 0x1p-126, 1, 0)
+	}
+}
+
+// DropMarked puts nodata in the place of each element whose mark is above zero.
+//
+//kernel:export DropMarked
+func dropMarked(dst, marks []float32, nodata float32) {
+	for i := range dst {
+		dst[i] = pick(marks[i] > 0, nodata, dst[i])
 	}
 }

@@ -125,6 +125,12 @@ func voteVector(lo int, hi int, sum []float32, x []float32, y []float32, cost []
 func voteAVX512(lo int, hi int, sum []float32, x []float32, y []float32, cost []float32, floor float32, dx float32, dy float32)
 
 //go:noescape
+func bothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+
+//go:noescape
+func bothWaysAVX512(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+
+//go:noescape
 func addBothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
 
 //go:noescape
@@ -141,6 +147,24 @@ func dropColourVector(lo int, hi int, grey []float32, red []float32, blue []floa
 
 //go:noescape
 func dropColourAVX512(lo int, hi int, grey []float32, red []float32, blue []float32, tolerance float32, nodata float32)
+
+//go:noescape
+func leastOfThreeVector(lo int, hi int, dst []float32, a []float32, b []float32)
+
+//go:noescape
+func leastOfThreeAVX512(lo int, hi int, dst []float32, a []float32, b []float32)
+
+//go:noescape
+func alikeVector(lo int, hi int, dst []float32, a []float32, b []float32, c []float32, d []float32)
+
+//go:noescape
+func alikeAVX512(lo int, hi int, dst []float32, a []float32, b []float32, c []float32, d []float32)
+
+//go:noescape
+func dropMarkedVector(lo int, hi int, dst []float32, marks []float32, nodata float32)
+
+//go:noescape
+func dropMarkedAVX512(lo int, hi int, dst []float32, marks []float32, nodata float32)
 
 //go:noescape
 func quantiseVector(lo int, hi int, x []float32, step float32, perStep float32)

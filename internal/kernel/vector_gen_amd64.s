@@ -1185,6 +1185,52 @@ loop:
 	VZEROUPPER
 	RET
 
+// func bothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+// Requires: AVX
+TEXT ·bothWaysVector(SB), NOSPLIT, $0-112
+	MOVQ a_base+64(FP), AX
+	MOVQ b_base+88(FP), CX
+	MOVQ plus_base+16(FP), DX
+	MOVQ minus_base+40(FP), BX
+	MOVQ lo+0(FP), SI
+
+loop:
+	VMOVUPS (AX)(SI*4), Y0
+	VADDPS  (CX)(SI*4), Y0, Y0
+	VMOVUPS Y0, (DX)(SI*4)
+	VMOVUPS (AX)(SI*4), Y0
+	VSUBPS  (CX)(SI*4), Y0, Y0
+	VMOVUPS Y0, (BX)(SI*4)
+	ADDQ    $0x08, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func bothWaysAVX512(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+// Requires: AVX, AVX512F
+TEXT ·bothWaysAVX512(SB), NOSPLIT, $0-112
+	MOVQ a_base+64(FP), AX
+	MOVQ b_base+88(FP), CX
+	MOVQ plus_base+16(FP), DX
+	MOVQ minus_base+40(FP), BX
+	MOVQ lo+0(FP), SI
+
+loop:
+	VMOVUPS (AX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VADDPS  Z1, Z0, Z0
+	VMOVUPS Z0, (DX)(SI*4)
+	VMOVUPS (AX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VSUBPS  Z1, Z0, Z0
+	VMOVUPS Z0, (BX)(SI*4)
+	ADDQ    $0x10, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
 // func addBothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
 // Requires: AVX
 TEXT ·addBothWaysVector(SB), NOSPLIT, $0-112
@@ -1339,6 +1385,170 @@ loop:
 	ADDQ         $0x10, BX
 	CMPQ         BX, hi+8(FP)
 	JL           loop
+	VZEROUPPER
+	RET
+
+// func leastOfThreeVector(lo int, hi int, dst []float32, a []float32, b []float32)
+// Requires: AVX
+TEXT ·leastOfThreeVector(SB), NOSPLIT, $0-88
+	MOVQ dst_base+16(FP), AX
+	MOVQ a_base+40(FP), CX
+	MOVQ b_base+64(FP), DX
+	MOVQ lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Y0
+	VMOVUPS (CX)(BX*4), Y1
+	VMINPS  (DX)(BX*4), Y1, Y1
+	VMINPS  Y1, Y0, Y0
+	VMOVUPS Y0, (AX)(BX*4)
+	ADDQ    $0x08, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func leastOfThreeAVX512(lo int, hi int, dst []float32, a []float32, b []float32)
+// Requires: AVX, AVX512F
+TEXT ·leastOfThreeAVX512(SB), NOSPLIT, $0-88
+	MOVQ dst_base+16(FP), AX
+	MOVQ a_base+40(FP), CX
+	MOVQ b_base+64(FP), DX
+	MOVQ lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Z0
+	VMOVUPS (CX)(BX*4), Z1
+	VMOVUPS (DX)(BX*4), Z2
+	VMINPS  Z2, Z1, Z1
+	VMINPS  Z1, Z0, Z0
+	VMOVUPS Z0, (AX)(BX*4)
+	ADDQ    $0x10, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func alikeVector(lo int, hi int, dst []float32, a []float32, b []float32, c []float32, d []float32)
+// Requires: AVX
+TEXT ·alikeVector(SB), NOSPLIT, $0-136
+	MOVQ         a_base+40(FP), AX
+	MOVQ         b_base+64(FP), CX
+	MOVQ         c_base+88(FP), DX
+	MOVQ         d_base+112(FP), BX
+	MOVQ         dst_base+16(FP), SI
+	VBROADCASTSS f00800000<>+0(SB), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	VBROADCASTSS f00000000<>+0(SB), Y2
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS      (AX)(DI*4), Y3
+	VMOVUPS      (CX)(DI*4), Y4
+	VSUBPS       Y3, Y4, Y4
+	VBROADCASTSS f7fffffff<>+0(SB), Y5
+	VANDPS       Y5, Y4, Y4
+	VMOVUPS      (DX)(DI*4), Y5
+	VSUBPS       Y3, Y5, Y5
+	VBROADCASTSS f7fffffff<>+0(SB), Y6
+	VANDPS       Y6, Y5, Y5
+	VADDPS       Y5, Y4, Y4
+	VMOVUPS      (BX)(DI*4), Y5
+	VSUBPS       Y3, Y5, Y3
+	VBROADCASTSS f7fffffff<>+0(SB), Y5
+	VANDPS       Y5, Y3, Y3
+	VADDPS       Y3, Y4, Y3
+	VCMPPS       $0x01, Y0, Y3, Y3
+	VBLENDVPS    Y3, Y1, Y2, Y3
+	VMOVUPS      Y3, (SI)(DI*4)
+	ADDQ         $0x08, DI
+	CMPQ         DI, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+DATA f00800000<>+0(SB)/4, $0x00800000
+GLOBL f00800000<>(SB), RODATA|NOPTR, $4
+
+// func alikeAVX512(lo int, hi int, dst []float32, a []float32, b []float32, c []float32, d []float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·alikeAVX512(SB), NOSPLIT, $0-136
+	MOVQ         a_base+40(FP), AX
+	MOVQ         b_base+64(FP), CX
+	MOVQ         c_base+88(FP), DX
+	MOVQ         d_base+112(FP), BX
+	MOVQ         dst_base+16(FP), SI
+	VBROADCASTSS f00800000<>+0(SB), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	VBROADCASTSS f00000000<>+0(SB), Z2
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS      (AX)(DI*4), Z3
+	VMOVUPS      (CX)(DI*4), Z4
+	VSUBPS       Z3, Z4, Z4
+	VBROADCASTSS f7fffffff<>+0(SB), Z5
+	VANDPS       Z5, Z4, Z4
+	VMOVUPS      (DX)(DI*4), Z5
+	VSUBPS       Z3, Z5, Z5
+	VBROADCASTSS f7fffffff<>+0(SB), Z6
+	VANDPS       Z6, Z5, Z5
+	VADDPS       Z5, Z4, Z4
+	VMOVUPS      (BX)(DI*4), Z5
+	VSUBPS       Z3, Z5, Z3
+	VBROADCASTSS f7fffffff<>+0(SB), Z5
+	VANDPS       Z5, Z3, Z3
+	VADDPS       Z3, Z4, Z3
+	VCMPPS       $0x01, Z0, Z3, K1
+	VMOVAPS      Z2, Z3
+	VMOVAPS      Z1, K1, Z3
+	VMOVUPS      Z3, (SI)(DI*4)
+	ADDQ         $0x10, DI
+	CMPQ         DI, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func dropMarkedVector(lo int, hi int, dst []float32, marks []float32, nodata float32)
+// Requires: AVX
+TEXT ·dropMarkedVector(SB), NOSPLIT, $0-68
+	MOVQ         marks_base+40(FP), AX
+	MOVQ         dst_base+16(FP), CX
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS nodata+64(FP), Y1
+	MOVQ         lo+0(FP), DX
+
+loop:
+	VMOVUPS   (AX)(DX*4), Y2
+	VCMPPS    $0x0e, Y0, Y2, Y2
+	VMOVUPS   (CX)(DX*4), Y3
+	VBLENDVPS Y2, Y1, Y3, Y2
+	VMOVUPS   Y2, (CX)(DX*4)
+	ADDQ      $0x08, DX
+	CMPQ      DX, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func dropMarkedAVX512(lo int, hi int, dst []float32, marks []float32, nodata float32)
+// Requires: AVX, AVX512F
+TEXT ·dropMarkedAVX512(SB), NOSPLIT, $0-68
+	MOVQ         marks_base+40(FP), AX
+	MOVQ         dst_base+16(FP), CX
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS nodata+64(FP), Z1
+	MOVQ         lo+0(FP), DX
+
+loop:
+	VMOVUPS (AX)(DX*4), Z2
+	VCMPPS  $0x0e, Z0, Z2, K1
+	VMOVUPS (CX)(DX*4), Z2
+	VMOVAPS Z2, Z2
+	VMOVAPS Z1, K1, Z2
+	VMOVUPS Z2, (CX)(DX*4)
+	ADDQ    $0x10, DX
+	CMPQ    DX, hi+8(FP)
+	JL      loop
 	VZEROUPPER
 	RET
 

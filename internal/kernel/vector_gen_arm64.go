@@ -127,6 +127,13 @@ func voteAVX512(lo int, hi int, sum []float32, x []float32, y []float32, cost []
 }
 
 //go:noescape
+func bothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
+
+func bothWaysAVX512(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32) {
+	panic("unreachable")
+}
+
+//go:noescape
 func addBothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32)
 
 func addBothWaysAVX512(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32) {
@@ -144,6 +151,27 @@ func addMagnitudeAVX512(lo int, hi int, sum []float32, x []float32, weight []flo
 func dropColourVector(lo int, hi int, grey []float32, red []float32, blue []float32, tolerance float32, nodata float32)
 
 func dropColourAVX512(lo int, hi int, grey []float32, red []float32, blue []float32, tolerance float32, nodata float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func leastOfThreeVector(lo int, hi int, dst []float32, a []float32, b []float32)
+
+func leastOfThreeAVX512(lo int, hi int, dst []float32, a []float32, b []float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func alikeVector(lo int, hi int, dst []float32, a []float32, b []float32, c []float32, d []float32)
+
+func alikeAVX512(lo int, hi int, dst []float32, a []float32, b []float32, c []float32, d []float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func dropMarkedVector(lo int, hi int, dst []float32, marks []float32, nodata float32)
+
+func dropMarkedAVX512(lo int, hi int, dst []float32, marks []float32, nodata float32) {
 	panic("unreachable")
 }
 

@@ -823,6 +823,43 @@ loop:
 	BGT loop
 	RET
 
+TEXT ·bothWaysVector(SB), NOSPLIT, $0-112
+	MOVD lo+0(FP), R1
+	MOVD a_base+64(FP), R2
+	ADD R1<<2, R2
+	MOVD b_base+88(FP), R3
+	ADD R1<<2, R3
+	MOVD plus_base+16(FP), R4
+	ADD R1<<2, R4
+	MOVD minus_base+40(FP), R5
+	ADD R1<<2, R5
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+loop:
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R3), F1
+	V_FADD(2, 0, 1)
+	FMOVQ F2, 0(R4)
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R3), F1
+	V_FSUB(2, 0, 1)
+	FMOVQ F2, 0(R5)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R3), F1
+	V_FADD(2, 0, 1)
+	FMOVQ F2, 16(R4)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R3), F1
+	V_FSUB(2, 0, 1)
+	FMOVQ F2, 16(R5)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	SUBS $8, R1
+	BGT loop
+	RET
+
 TEXT ·addBothWaysVector(SB), NOSPLIT, $0-112
 	MOVD lo+0(FP), R1
 	MOVD a_base+64(FP), R2
@@ -942,6 +979,129 @@ loop:
 	ADD $32, R2
 	ADD $32, R3
 	ADD $32, R4
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·leastOfThreeVector(SB), NOSPLIT, $0-88
+	MOVD lo+0(FP), R1
+	MOVD dst_base+16(FP), R2
+	ADD R1<<2, R2
+	MOVD a_base+40(FP), R3
+	ADD R1<<2, R3
+	MOVD b_base+64(FP), R4
+	ADD R1<<2, R4
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+loop:
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R3), F1
+	FMOVQ 0(R4), F2
+	V_FCMLT(3, 1, 2)
+	V_BSL(3, 1, 2)
+	V_FCMLT(1, 0, 3)
+	V_BSL(1, 0, 3)
+	FMOVQ F1, 0(R2)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R3), F1
+	FMOVQ 16(R4), F2
+	V_FCMLT(3, 1, 2)
+	V_BSL(3, 1, 2)
+	V_FCMLT(1, 0, 3)
+	V_BSL(1, 0, 3)
+	FMOVQ F1, 16(R2)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·alikeVector(SB), NOSPLIT, $0-136
+	MOVD lo+0(FP), R1
+	MOVD a_base+40(FP), R2
+	ADD R1<<2, R2
+	MOVD b_base+64(FP), R3
+	ADD R1<<2, R3
+	MOVD c_base+88(FP), R4
+	ADD R1<<2, R4
+	MOVD d_base+112(FP), R5
+	ADD R1<<2, R5
+	MOVD dst_base+16(FP), R6
+	ADD R1<<2, R6
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x800000, R0
+	VDUP R0, V0.S4
+	MOVW $0x3f800000, R0
+	VDUP R0, V1.S4
+	MOVW $0x0, R0
+	VDUP R0, V2.S4
+loop:
+	FMOVQ 0(R2), F3
+	FMOVQ 0(R3), F4
+	V_FSUB(5, 4, 3)
+	V_FABS(4, 5)
+	FMOVQ 0(R4), F5
+	V_FSUB(6, 5, 3)
+	V_FABS(5, 6)
+	V_FADD(6, 4, 5)
+	FMOVQ 0(R5), F4
+	V_FSUB(5, 4, 3)
+	V_FABS(3, 5)
+	V_FADD(4, 6, 3)
+	V_FCMLT(3, 4, 0)
+	V_BSL(3, 1, 2)
+	FMOVQ F3, 0(R6)
+	FMOVQ 16(R2), F3
+	FMOVQ 16(R3), F4
+	V_FSUB(5, 4, 3)
+	V_FABS(4, 5)
+	FMOVQ 16(R4), F5
+	V_FSUB(6, 5, 3)
+	V_FABS(5, 6)
+	V_FADD(6, 4, 5)
+	FMOVQ 16(R5), F4
+	V_FSUB(5, 4, 3)
+	V_FABS(3, 5)
+	V_FADD(4, 6, 3)
+	V_FCMLT(3, 4, 0)
+	V_BSL(3, 1, 2)
+	FMOVQ F3, 16(R6)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	ADD $32, R6
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·dropMarkedVector(SB), NOSPLIT, $0-68
+	MOVD lo+0(FP), R1
+	MOVD marks_base+40(FP), R2
+	ADD R1<<2, R2
+	MOVD dst_base+16(FP), R3
+	ADD R1<<2, R3
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+	MOVWU nodata+64(FP), R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	V_FCMGT(3, 2, 0)
+	FMOVQ 0(R3), F2
+	V_BSL(3, 1, 2)
+	FMOVQ F3, 0(R3)
+	FMOVQ 16(R2), F2
+	V_FCMGT(3, 2, 0)
+	FMOVQ 16(R3), F2
+	V_BSL(3, 1, 2)
+	FMOVQ F3, 16(R3)
+	ADD $32, R2
+	ADD $32, R3
 	SUBS $8, R1
 	BGT loop
 	RET

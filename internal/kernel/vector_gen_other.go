@@ -128,6 +128,14 @@ func voteAVX512(lo int, hi int, sum []float32, x []float32, y []float32, cost []
 	panic("unreachable")
 }
 
+func bothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32) {
+	panic("unreachable")
+}
+
+func bothWaysAVX512(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32) {
+	panic("unreachable")
+}
+
 func addBothWaysVector(lo int, hi int, plus []float32, minus []float32, a []float32, b []float32) {
 	panic("unreachable")
 }
@@ -149,6 +157,30 @@ func dropColourVector(lo int, hi int, grey []float32, red []float32, blue []floa
 }
 
 func dropColourAVX512(lo int, hi int, grey []float32, red []float32, blue []float32, tolerance float32, nodata float32) {
+	panic("unreachable")
+}
+
+func leastOfThreeVector(lo int, hi int, dst []float32, a []float32, b []float32) {
+	panic("unreachable")
+}
+
+func leastOfThreeAVX512(lo int, hi int, dst []float32, a []float32, b []float32) {
+	panic("unreachable")
+}
+
+func alikeVector(lo int, hi int, dst []float32, a []float32, b []float32, c []float32, d []float32) {
+	panic("unreachable")
+}
+
+func alikeAVX512(lo int, hi int, dst []float32, a []float32, b []float32, c []float32, d []float32) {
+	panic("unreachable")
+}
+
+func dropMarkedVector(lo int, hi int, dst []float32, marks []float32, nodata float32) {
+	panic("unreachable")
+}
+
+func dropMarkedAVX512(lo int, hi int, dst []float32, marks []float32, nodata float32) {
 	panic("unreachable")
 }
 

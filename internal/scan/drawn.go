@@ -2,78 +2,59 @@ package scan
 
 import (
 	"image"
+	"math"
 
+	"tilerun/internal/kernel"
 	"tilerun/internal/measure"
+	"tilerun/internal/pool"
 )
-
-// mask marks some of an image's pixels.
-type mask struct {
-	w, h int
-	on   []bool
-}
-
-func newMask(w, h int) mask { return mask{w, h, make([]bool, w*h)} }
-
-// squares marks each square of the given side whose pixels all join.
-// A pixel joins itself if it can be part of one, and the pixel that lies so many places before it if both can.
-func squares(w, h, side int, joins func(i, back int) bool) mask {
-	m := newMask(w, h)
-	// rows counts, in each column, the runs above one another that are long enough and end there.
-	rows := make([]int, w)
-	for y := range h {
-		run := 0
-		for x := range w {
-			i := y*w + x
-			switch {
-			case run > 0 && joins(i, 1):
-				run++
-			case joins(i, 0):
-				run = 1
-			default:
-				run = 0
-			}
-			switch {
-			case run < side:
-				rows[x] = 0
-			case rows[x] > 0 && joins(i, w):
-				rows[x]++
-			default:
-				rows[x] = 1
-			}
-			if rows[x] >= side {
-				m.addSquare(i, side, rows[x] > side && x > 0 && rows[x-1] >= side)
-			}
-		}
-	}
-	return m
-}
-
-// addSquare marks the square that ends at pixel i. That is all it lacks if the squares above and before it are marked.
-func (m mask) addSquare(i, side int, lacksOne bool) {
-	m.on[i] = true
-	for k := 0; k < side*side && !lacksOne; k++ {
-		m.on[i-k/side*m.w-k%side] = true
-	}
-}
 
 // flatSide is that of the least square of one value that is taken to be drawn.
 const flatSide = 6
 
-func flat(m measure.Image, side int) mask {
-	return squares(m.Bounds.Dx(), m.Bounds.Dy(), side, func(i, back int) bool { return m.Pix[i] == m.Pix[i-back] })
+// flat marks each such square. Release the mask when done.
+func flat(m measure.Image) mask {
+	marks := newMask(m.Bounds.Dx(), m.Bounds.Dy())
+	if n := len(m.Pix) - marks.w - 1; n > 0 {
+		kernel.Alike(marks.on[:n], m.Pix, m.Pix[1:], m.Pix[marks.w:], m.Pix[marks.w+1:])
+	}
+	marks.keepSquares(2, flatSide)
+	return marks
 }
+
+// strokeReach is how far from a stroke the tissue is that it must stand out from.
+const strokeReach = 3
 
 // markLabels marks grey text and lines. They are strokes of one bright value, far above the tissue beside them.
 // If they were smoothed or compressed their value varies a little, and they must stand out further.
 func (r *Region) markLabels(marks mask, m measure.Image) {
 	level := r.level()
 	bright, brighter := r.Black+float32(128*level), r.Black+float32(200*level)
+	contrast, further := 45*level, 110*level
+	darkest := darkestNear(m)
+	defer pool.Put(darkest)
 	for i, v := range m.Pix {
-		if v >= bright && !marks.on[i] {
-			at := image.Pt(i%marks.w, i/marks.w)
-			marks.on[i] = isStroke(m, at, 0, 45*level) || v >= brighter && isStroke(m, at, 24*level, 110*level)
+		rise := v - darkest[i] // which rules out most pixels, far more quickly than isStroke
+		if !(v >= bright && rise > contrast) || marks.on[i] > 0 {
+			continue
+		}
+		at, mayBeSmoothed := image.Pt(i%marks.w, i/marks.w), v >= brighter && rise > further
+		if isStroke(m, at, 0, contrast) || mayBeSmoothed && isStroke(m, at, 24*level, further) {
+			marks.on[i] = 1
 		}
 	}
+}
+
+// darkestNear returns, from the pool, a bound below each pixel's neighbours within strokeReach.
+func darkestNear(m measure.Image) []float32 {
+	w := m.Bounds.Dx()
+	shift := strokeReach * (w + 1)
+	darkest := pool.Get(len(m.Pix) + 2*shift)
+	kernel.Fill(darkest, math.MaxFloat32)
+	copy(darkest[shift:], m.Pix)
+	kernel.Blank(darkest, kernel.NaN, math.MaxFloat32)
+	erode(darkest, w, 2*strokeReach+1)
+	return darkest
 }
 
 // isStroke reports whether a pixel has others alike, beside it and near it, and the rest are darker by a contrast.
@@ -95,6 +76,6 @@ func isStroke(m measure.Image, at image.Point, alike, contrast float32) bool {
 	if same, _, _ := survey(1); same < 2 {
 		return false
 	}
-	same, others, sum := survey(3)
+	same, others, sum := survey(strokeReach)
 	return same >= 4 && v-sum/float32(others) > contrast
 }

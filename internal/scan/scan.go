@@ -128,6 +128,11 @@ func (r *Region) Share(dst []float32, band int, grey, change []float32) {
 // Uncoloured sets dst to the grey of the bands, with nodata where they are coloured or outside the outline.
 func (r *Region) Uncoloured(dst measure.Image, bands [][]float32) {
 	Grey(dst.Pix, bands)
+	r.dropColour(dst, bands)
+}
+
+// dropColour is Uncoloured for a dst that already holds the grey.
+func (r *Region) dropColour(dst measure.Image, bands [][]float32) {
 	r.FillOutside(dst, kernel.NaN)
 	if len(bands) == 1 {
 		return
@@ -147,12 +152,9 @@ func (r *Region) Uncoloured(dst measure.Image, bands [][]float32) {
 // Tissue is Uncoloured, with nodata also on labels and where the picture is flat.
 func (r *Region) Tissue(dst measure.Image, bands [][]float32) {
 	Grey(dst.Pix, bands)
-	drawn := flat(dst, flatSide)
+	drawn := flat(dst)
+	defer drawn.release()
 	r.markLabels(drawn, dst)
-	r.Uncoloured(dst, bands)
-	for i, is := range drawn.on {
-		if is {
-			dst.Pix[i] = kernel.NaN
-		}
-	}
+	r.dropColour(dst, bands)
+	kernel.DropMarked(dst.Pix, drawn.on, kernel.NaN)
 }

@@ -31,14 +31,29 @@ func (s *Survey) Add(bands []measure.Image) {
 	grey := measure.Image{Bounds: bands[0].Bounds, Pix: make([]float32, len(planes[0]))}
 	Grey(grey.Pix, planes)
 	s.values.Add(grey.Pix)
-	const mostColours, perFrame = 1 << 17, 1 << 14
-	w, stride := grey.Bounds.Dx(), len(grey.Pix)/perFrame|1
-	for _, piece := range tissueOf(grey, s.region().level()) {
-		s.corners = hull(append(s.corners, rowEnds(piece, w)...))
-		for k := 0; k < len(piece) && len(bands) == 3 && len(s.colours) < mostColours; k += stride {
-			v := grey.Pix[piece[k]]
-			s.colours = append(s.colours, colour{v, planes[0][piece[k]] - v, planes[2][piece[k]] - v})
+	for _, p := range tissueOf(grey, s.region().level()) {
+		for _, r := range p.runs {
+			s.corners = append(s.corners, [2]int{r.from, r.y}, [2]int{r.to - 1, r.y})
 		}
+		s.corners = hull(s.corners)
+		if len(bands) == 3 {
+			s.sampleColours(p, grey, planes[0], planes[2])
+		}
+	}
+}
+
+// sampleColours keeps those of some pixels that are spread evenly over a piece.
+func (s *Survey) sampleColours(p piece, grey measure.Image, red, blue []float32) {
+	const most, perFrame = 1 << 17, 1 << 14
+	stride, skip := len(grey.Pix)/perFrame|1, 0
+	for _, r := range p.runs {
+		x := r.from + skip
+		for ; x < r.to && len(s.colours) < most; x += stride {
+			i := r.y*grey.Bounds.Dx() + x
+			v := grey.Pix[i]
+			s.colours = append(s.colours, colour{v, red[i] - v, blue[i] - v})
+		}
+		skip = x - r.to
 	}
 }
 
@@ -73,33 +88,35 @@ func (s *Survey) Region() *Region {
 
 // tissueOf returns the pixels of each large piece of a frame that is grainy.
 // Text is too thin for one, and bars and banners are too even.
-func tissueOf(grey measure.Image, level float32) [][]int32 {
+func tissueOf(grey measure.Image, level float32) []piece {
 	w, h := grey.Bounds.Dx(), grey.Bounds.Dy()
-	even := flat(grey, flatSide)
+	even, solid := flat(grey), newMask(w, h)
+	defer even.release()
+	defer solid.release()
 	ground, faint := surround(grey, even), float32(1.5*level)
-	solid := squares(w, h, max(5, min(w, h)/100), func(i, _ int) bool {
-		v := grey.Pix[i]
-		return !even.on[i] && !kernel.IsNaN(v) && !(v >= ground-faint && v <= ground+faint)
-	})
-	pieces := slices.DeleteFunc(solid.pieces(), func(piece []int32) bool { return !isGrainy(grey, piece) })
-	largest := 0
-	for _, piece := range pieces {
-		largest = max(largest, len(piece))
+	for i, v := range grey.Pix {
+		if even.on[i] == 0 && !kernel.IsNaN(v) && !(v >= ground-faint && v <= ground+faint) {
+			solid.on[i] = 1
+		}
 	}
-	pieces = slices.DeleteFunc(pieces, func(piece []int32) bool {
-		box := boundsOf(piece, w)
-		return len(piece) < w*h/1000 || len(piece) < largest && min(box.Dx(), box.Dy()) < min(w, h)/12
+	solid.keepSquares(1, max(5, min(w, h)/100))
+	pieces := slices.DeleteFunc(solid.pieces(), func(p piece) bool { return !isGrainy(grey, p) })
+	largest := 0
+	for _, p := range pieces {
+		largest = max(largest, p.size)
+	}
+	pieces = slices.DeleteFunc(pieces, func(p piece) bool {
+		return p.size < w*h/1000 || p.size < largest && min(p.bounds.Dx(), p.bounds.Dy()) < min(w, h)/12
 	})
 	// A shadow or a chamber cuts tissue apart. Its lesser pieces lie above or below the greater.
 	var core image.Rectangle
-	for _, piece := range pieces {
-		if len(piece) >= largest/5 {
-			core = core.Union(boundsOf(piece, w))
+	for _, p := range pieces {
+		if p.size >= largest/5 {
+			core = core.Union(p.bounds)
 		}
 	}
-	return slices.DeleteFunc(pieces, func(piece []int32) bool {
-		box := boundsOf(piece, w)
-		return box.Max.X <= core.Min.X || box.Min.X >= core.Max.X
+	return slices.DeleteFunc(pieces, func(p piece) bool {
+		return p.bounds.Max.X <= core.Min.X || p.bounds.Min.X >= core.Max.X
 	})
 }
 
@@ -108,7 +125,7 @@ func surround(grey measure.Image, even mask) float32 {
 	counts := map[float32]int{}
 	ground, most := kernel.NaN, len(grey.Pix)/700
 	for i := 0; i < len(grey.Pix); i += 7 {
-		if v := grey.Pix[i]; even.on[i] {
+		if v := grey.Pix[i]; even.on[i] > 0 {
 			counts[v]++
 			if counts[v] > most {
 				ground, most = v, counts[v]
@@ -119,64 +136,21 @@ func surround(grey measure.Image, even mask) float32 {
 }
 
 // isGrainy reports whether a piece varies along both its rows and its columns.
-func isGrainy(grey measure.Image, piece []int32) bool {
+func isGrainy(grey measure.Image, p piece) bool {
 	const lag = 3
-	above := int32(lag * grey.Bounds.Dx())
+	w := grey.Bounds.Dx()
 	var across, down int
-	for _, i := range piece {
-		if i >= above && grey.Pix[i] != grey.Pix[i-lag] {
-			across++
-		}
-		if i >= above && grey.Pix[i] != grey.Pix[i-above] {
-			down++
-		}
-	}
-	return 2*min(across, down) > len(piece)
-}
-
-// pieces lists the pixels of each connected piece of the mask, which it clears.
-func (m mask) pieces() (all [][]int32) {
-	for start, on := range m.on {
-		if !on {
-			continue
-		}
-		var piece []int32
-		visit := func(i int, within bool) {
-			if within && m.on[i] {
-				m.on[i], piece = false, append(piece, int32(i))
+	for _, r := range p.runs {
+		for i := max(r.y*w+r.from, lag*w); i < r.y*w+r.to; i++ {
+			if grey.Pix[i] != grey.Pix[i-lag] {
+				across++
+			}
+			if grey.Pix[i] != grey.Pix[i-lag*w] {
+				down++
 			}
 		}
-		visit(start, true)
-		for k := 0; k < len(piece); k++ {
-			i := int(piece[k])
-			visit(i-1, i%m.w > 0)
-			visit(i+1, i%m.w < m.w-1)
-			visit(i-m.w, i >= m.w)
-			visit(i+m.w, i+m.w < len(m.on))
-		}
-		all = append(all, piece)
 	}
-	return all
-}
-
-// rowEnds returns the first and last pixel in each row of a piece.
-func rowEnds(piece []int32, w int) (ends [][2]int) {
-	top, bottom := int(slices.Min(piece))/w, int(slices.Max(piece))/w
-	for y := top; y <= bottom; y++ {
-		ends = append(ends, [2]int{w, y}, [2]int{0, y})
-	}
-	for _, i := range piece {
-		x, row := int(i)%w, ends[2*(int(i)/w-top):]
-		row[0][0], row[1][0] = min(row[0][0], x), max(row[1][0], x)
-	}
-	return ends
-}
-
-func boundsOf(piece []int32, w int) (box image.Rectangle) {
-	for _, end := range rowEnds(piece, w) {
-		box = box.Union(image.Rect(end[0], end[1], end[0]+1, end[1]+1))
-	}
-	return box
+	return 2*min(across, down) > p.size
 }
 
 // hull returns the corners of the least convex polygon round some points, by the monotone chain.

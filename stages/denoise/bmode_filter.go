@@ -63,8 +63,7 @@ var halfBases = func() (b struct{ forward, inverse [2]table }) {
 // forward transforms 16 rows of n elements down the columns.
 func (p *patchwork) forward(dst, src []float32, n int) {
 	for i := range wide / 2 {
-		kernel.Mix(p.halves[i*n:][:n], 1, src[i*n:], 1, src[(wide-1-i)*n:])
-		kernel.Mix(p.halves[(8+i)*n:][:n], 1, src[i*n:], -1, src[(wide-1-i)*n:])
+		kernel.BothWays(p.halves[i*n:][:n], p.halves[(8+i)*n:], src[i*n:], src[(wide-1-i)*n:])
 	}
 	for k := range wide {
 		kernel.Smear(0, n, n, dst[k*n:], p.halves[k%2*8*n:], &halfBases.forward[k%2][k/2])
