@@ -128,7 +128,7 @@ func solveBMode(arena *field.Arena, frames []field.Plane, v method.Values) field
 	fine := small.Enlarge(frames[len(frames)/2])
 	kernel.Mix(fine, 1, f, -1, fine)
 	u := small.Enlarge(g.denoise(small.Arena, frames, v.On("motion")))
-	g.addFiltered(arena, u, component{Plane: fine, variance: 1, sparse: true})
+	g.addFiltered(arena, u, component{Plane: fine, variance: 1, sparse: true, faint: true})
 	return u
 }
 
@@ -142,6 +142,8 @@ type component struct {
 	variance float32
 	// sparse says that it is zero but for noise and a few details.
 	sparse bool
+	// faint says that it holds so little of the frame that a few offsets of the patches will do.
+	faint bool
 }
 
 func (g grain) denoise(arena *field.Arena, frames []field.Plane, moving bool) field.Plane {

@@ -137,9 +137,12 @@ func (g grain) addFiltered(arena *field.Arena, dst field.Plane, c component) {
 	f := p.mirrored(arena, c.Plane)
 	deviations := g.measure(p, f, c, p.coverage(arena, c.Plane))
 	var u field.Plane
-	if c.sparse {
+	switch {
+	case c.faint:
+		u = p.shrink(f, nil, deviations, 4, 2)
+	case c.sparse:
 		u = p.shrink(f, nil, deviations, 4, 4)
-	} else {
+	default:
 		u = p.shrink(f, p.shrink(f, nil, deviations, 2.7, 8), deviations, 0, 8)
 	}
 	for y := range arena.H {
