@@ -172,7 +172,7 @@ func motion(arena *field.Arena, a, b field.Plane, sigma float32) (dx, dy field.P
 			kernel.Blank(cost[lo:hi], kernel.NaN, 0)
 			kernel.Smear(0, hi-lo, 1, rows[lo:], cost[lo-3:], &window)
 			kernel.Smear(0, hi-lo, s, cost[lo:], rows[lo-3*s:], &window)
-			floor := 0.1 + float32(0.012*float32(x*x+y*y)) // of shifts that match alike, the shortest is best
+			floor := 0.1 + float32(0.03*float32(x*x+y*y)) // of shifts that match alike, the shortest is best
 			kernel.Vote(sum[lo:hi], dx[lo:], dy[lo:], cost[lo:], floor, float32(x), float32(y))
 		}
 	}
