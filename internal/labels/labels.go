@@ -56,14 +56,10 @@ func isFraction(v float32) bool { return math.Abs(float64(v)-math.Trunc(float64(
 
 // Are reports whether some pixels, in the order of their rows, look like labels. It overwrites them.
 func Are(sample []float32) bool {
-	sample = slices.DeleteFunc(sample, kernel.IsNaN)
-	// Noise changes nearly every pixel. Seeing that first spares a measurement the slow count below.
-	if changed, _ := differences(sample[:min(len(sample), 1<<14)], 1); changed > 0.85 && len(sample) > 1<<14 {
-		return false
-	}
 	if slices.ContainsFunc(sample, isFraction) {
 		return false
 	}
+	sample = slices.DeleteFunc(sample, kernel.IsNaN)
 	counts := map[float32]int{}
 	var background float32
 	for _, v := range sample {

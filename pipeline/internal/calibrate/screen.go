@@ -51,6 +51,14 @@ func (s *screen) labelsWarning(windows []measure.Image) string {
 	if len(s.scene.Bands) > 1 || b.Classes || r.Classes != nil || !filters {
 		return ""
 	}
+	// Noise changes nearly every pixel. Seeing that first spares a measurement the slow count of its values.
+	isNoisy := func(w measure.Image) bool {
+		changes, _ := measure.Changes(w)
+		return 10*changes > 9*len(w.Pix)
+	}
+	if slices.ContainsFunc(windows, isNoisy) {
+		return ""
+	}
 	var sample []float32
 	var stats measure.Stats
 	for _, w := range windows {
