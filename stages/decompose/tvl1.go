@@ -53,9 +53,10 @@ var tvl1 = &method.Method{
 	// Seen on rings of period 4 and 6, where the valley's coarse edge is 7 and 9 dB better than its lowest point.
 	EarlyMinimum: true,
 	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
+		spots := findSpots(arena, f, 2/s.Values["lambda"], s.Values["spots"])
 		t := solve.Start(arena, f)
 		// Only the starting point changes, and so the minimum does not.
-		flatten(findSpots(arena, f, 2/s.Values["lambda"], s.Values["spots"]), []field.Plane{t.U, t.Ahead})
+		flatten(spots, []field.Plane{t.U, t.Ahead})
 		if s.On("relaxed") {
 			relax(t, f, s.Int("iterations"), s.Values["tau"], s.Values["sigma"], kernel.RelaxL1,
 				func(tau float64) float64 { return tau * s.Values["lambda"] })
