@@ -48,6 +48,38 @@ func TestSharedEdgesAreCleanerInAnyUnitsAndKeepTheHue(t *testing.T) {
 	l.close("beside bands in other units", mixed.layer("cartoon", 1), together.layer("cartoon", 1), 0.13)
 }
 
+// mosaic returns n bands of square fields, each of its own colour, with and without a grain in every band.
+func mosaic(side, n int) (cartoon, bands []measure.Image) {
+	const size = 160
+	rng := testkit.Rand()
+	brightness := measure.NewImage(size, size, func(int, int) float64 { return 125 + 25*rng.NormFloat64() })
+	for b := range n {
+		colours := testkit.Map(brightness, func(v float64) float64 { return v + 12*rng.NormFloat64() })
+		cartoon = append(cartoon, measure.NewImage(size, size, func(x, y int) float64 {
+			return colours.At((x+y/3)/side, y/side)
+		}))
+		bands = append(bands, testkit.Map(cartoon[b], func(v float64) float64 { return v + 3*rng.NormFloat64() }))
+	}
+	return cartoon, bands
+}
+
+func TestSharingEdgesDoesNotBlurSmallFields(t *testing.T) {
+	for _, side := range []int{8, 11, 14} {
+		t.Run(fmt.Sprint(side), func(t *testing.T) {
+			l := newLab(t)
+			truth, bands := mosaic(side, 4)
+			in := l.envi("in", bands...)
+			together := l.run(in, options{Denoise: "none"})
+			alone := l.run(in, options{Denoise: "none", Joint: "off"})
+			named := l.run(in, options{Denoise: "none", Decompose: "vtv:weight=1.75"})
+			l.equal("the groups", together.edgeGroups(), [][]int{{0, 1, 2, 3}})
+			l.equal("a weight that is named", named.record().Edges[0].Decompose.Values["weight"], 1.75)
+			testkit.Near(t, "the error over that alone",
+				left(together.layer("cartoon", 1), alone.layer("cartoon", 1), truth[1]), 0, 1.2) // over 2 at the usual weight
+		})
+	}
+}
+
 func TestWhatShowsInOneBandLeavesNoTextureInTheOthers(t *testing.T) {
 	l, lake := newLab(t), image.Rect(400, 40, 440, 70)
 	_, bands := painted(512, 120, 4)

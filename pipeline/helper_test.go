@@ -15,6 +15,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 
 	"tilerun/internal/measure"
+	"tilerun/internal/method"
 	"tilerun/internal/pool"
 	"tilerun/internal/raster"
 	"tilerun/internal/testkit"
@@ -148,7 +149,7 @@ type record struct {
 		Layers             map[string]struct{ Min, Max, Mean, Deviation float64 }
 	}
 	Groups   []struct{ Bands []int }
-	Edges    []struct{ Bands []int } `json:"edge_groups"`
+	Edges    []method.Group `json:"edge_groups"`
 	Warnings []string
 }
 

@@ -1,6 +1,7 @@
 package decompose
 
 import (
+	"context"
 	"image"
 	"math"
 	"slices"
@@ -25,7 +26,8 @@ func NeedsPatches(given method.Setting, scene *method.Scene) bool {
 
 // Relate finds which bands show the same ground, from their scenes and the settings that Resolve gave them. It
 // gives related bands one automatic scale, by changing their settings, and returns the groups that share their edges.
-func Relate(given method.Setting, scenes []*method.Scene, settings []*method.Setting) (groups []method.Group) {
+func Relate(ctx context.Context, given method.Setting, scenes []*method.Scene,
+	settings []*method.Setting) (groups []method.Group) {
 	samples := aligned(scenes, scenes[0].Scale)
 	for _, members := range related(samples) {
 		if scenes[0].AutoScale {
@@ -43,6 +45,7 @@ func Relate(given method.Setting, scenes []*method.Scene, settings []*method.Set
 		runs := (len(members) + method.MostChannels - 1) / method.MostChannels
 		for run := range slices.Chunk(members, (len(members)+runs-1)/runs) {
 			if g, ok := newGroup(run, pick(samples, run), *settings[run[0]]); ok {
+				easeWeight(ctx, &g, pick(scenes, run), pick(settings, run))
 				groups = append(groups, g)
 			}
 		}
@@ -60,13 +63,18 @@ func pick[T any](all []T, indices []int) (some []T) {
 // detailOf returns what is finer than a radius in each of a scene's patches.
 func detailOf(scene *method.Scene, radius float64) (details []measure.Image) {
 	for _, patch := range scene.Patches {
-		arena := field.New(patch.Bounds)
-		coarse := arena.Load(patch.Pix)
-		solve.Blur(arena, coarse, min(radius, widestBlur)/2)
-		details = append(details, patch.Minus(measure.Image{Pix: arena.Pixels(coarse)}))
-		arena.Release()
+		details = append(details, patch.Minus(coarseOf(patch, radius)))
 	}
 	return details
+}
+
+// coarseOf returns m without what is finer than a radius.
+func coarseOf(m measure.Image, radius float64) measure.Image {
+	arena := field.New(m.Bounds)
+	defer arena.Release()
+	coarse := arena.Load(m.Pix)
+	solve.Blur(arena, coarse, min(radius, widestBlur)/2)
+	return measure.Image{Bounds: m.Bounds, Pix: arena.Pixels(coarse)}
 }
 
 // faintest is the least detail that counts, on the working scale. A blank surround says nothing of the texture.

@@ -37,7 +37,7 @@ var vtv = &method.Method{
 			Doc: "of the largest detail that is texture, in pixels"},
 		{Name: "amplitude", Kind: method.Positive, Default: "from the sample",
 			Doc: "mean size of the scene's fine detail"},
-		{Name: "weight", Kind: method.Positive, Default: "1.9, or 1.75 for related bands",
+		{Name: "weight", Kind: method.Positive, Default: "1.9, or up to 1.75 for related bands",
 			Doc: "of TV, in units of radius*amplitude; higher moves more to the texture"},
 		{Name: "rounds", Kind: method.Count, Default: "4, or 3 for related bands", Most: 20,
 			Doc: "times that TV is reweighted and coarse texture fed back; more keep smaller shapes"},

@@ -213,7 +213,7 @@ func TestWhichBandsShareTheirEdgesAndScale(t *testing.T) {
 			scenes, settings = append(scenes, scene), append(settings, new(Resolve(given, scene)))
 		}
 		got := [][]int{}
-		for _, g := range Relate(given, scenes, settings) {
+		for _, g := range Relate(t.Context(), given, scenes, settings) {
 			got = append(got, g.Bands)
 			for _, band := range g.Bands {
 				testkit.Near(t, name+": a band's scale", settings[band].Values["radius"], 4, 0)

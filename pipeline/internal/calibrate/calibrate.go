@@ -144,7 +144,7 @@ func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.So
 		}
 		err = room.Work(ctx, t, "calibrate")(func() error {
 			c.Groups = append(c.Groups, relate(ctx, bands)...)
-			c.Edges = append(c.Edges, shareEdges(bands)...)
+			c.Edges = append(c.Edges, shareEdges(ctx, bands)...)
 			return nil
 		})
 		if err != nil {

@@ -60,7 +60,7 @@ func (b *band) chooseDecomposer(ctx context.Context, given method.Setting, scene
 }
 
 // shareEdges finds the bands that are decomposed together, and gives related bands one automatic scale.
-func shareEdges(bands []band) []method.Group {
+func shareEdges(ctx context.Context, bands []band) []method.Group {
 	var scenes []*method.Scene
 	var settings []*method.Setting
 	var indices []int
@@ -73,7 +73,7 @@ func shareEdges(bands []band) []method.Group {
 		return nil
 	}
 	_, given := bands[indices[0]].request.Methods()
-	groups := decompose.Relate(given, scenes, settings)
+	groups := decompose.Relate(ctx, given, scenes, settings)
 	for _, g := range groups {
 		for k, member := range g.Bands {
 			g.Bands[k] = bands[indices[member]].index
