@@ -22,6 +22,8 @@ type Options struct {
 	Overlays  string
 	Sigma     []float64 // in stored units: one value, or one for each band read
 	Strength  float64
+	Level     string
+	Repair    []string
 	Scale     float64
 	AutoScale bool // chooses the scale from the scene, falling back on Scale
 	Range     [2]float64
@@ -67,6 +69,7 @@ func (o Options) request() request.Request {
 	return request.Request{
 		Denoise: o.Denoise, Decompose: o.Decompose, Preset: o.Preset,
 		Noise: o.Noise, Joint: o.Joint, Overlays: o.Overlays, Sigma: o.Sigma, Strength: o.Strength,
+		Level: o.Level, Repair: o.Repair,
 		Scale: o.Scale, AutoScale: o.AutoScale, Range: o.Range, Tile: o.Tile, Halo: o.Halo,
 		Window: [4]int{o.Window.Min.X, o.Window.Min.Y, o.Window.Dx(), o.Window.Dy()},
 		Bands:  o.Bands, Nodata: o.Nodata, Parts: o.Parts, Classes: o.Classes, Alpha: o.Alpha,

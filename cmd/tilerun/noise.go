@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/cobra"
 )
 
-// addLevelFlags adds the flags by which users say how much noise there is.
+// addLevelFlags adds the flags by which users say how much noise there is, and where.
 func (a *app) addLevelFlags(cmd *cobra.Command) {
 	o, f := &a.options, cmd.Flags()
 	f.Func("sigma", "the noise's deviation in stored units: one value, or a `LIST` with one for each band read "+
@@ -28,6 +28,10 @@ func (a *app) addLevelFlags(cmd *cobra.Command) {
 		o.Strength = v[0]
 		return nil
 	})
+	f.StringVar(&o.Level, "level", "",
+		"one noise level for the scene, or one that changes from place to place: `scene|local` (default scene)")
+	f.StringSliceVar(&o.Repair, "repair", nil,
+		"also move these faults to the noise layer: a `LIST` of stripes and pixels (hot, dead, or in dead lines)")
 }
 
 // commaSeparated respells a list that was pasted from a run record, NumPy or a spreadsheet.

@@ -84,6 +84,7 @@ func drawInput(rng *rand.Rand) sweepInput {
 		in.marking = "tag"
 	}
 	noise, speckled := pick(rng, 0, 2, 8, 8, 20.0), rng.IntN(4) == 0
+	faulty := rng.IntN(3) == 0
 	for i := range in.bands * in.width * in.height {
 		x, y, band := i%in.width, i/in.width%in.height, i/in.width/in.height
 		v := 60 + 90*float64((x/47+y/61)%2) + 12*math.Sin(1.2*float64(x)+0.3*float64(y)) + 9*float64(band)
@@ -91,6 +92,9 @@ func drawInput(rng *rand.Rand) sweepInput {
 			v *= math.Exp(noise / 50 * rng.NormFloat64())
 		} else {
 			v += noise * rng.NormFloat64()
+		}
+		if faulty {
+			v = spoil(v, x, y, rng)
 		}
 		v = min(max(v, 1), 254)*in.kind.gain + in.kind.offset
 		if !in.isFloat() {
@@ -102,6 +106,19 @@ func drawInput(rng *rand.Rand) sweepInput {
 		in.pixels = append(in.pixels, float32(v))
 	}
 	return in
+}
+
+// spoil adds stripes, a noisier part, hot pixels and dead lines.
+func spoil(v float64, x, y int, rng *rand.Rand) float64 {
+	switch {
+	case x%83 == 30 || y%71 == 50:
+		return 1
+	case rng.IntN(200) == 0:
+		return 254
+	case x+y > 150:
+		v += 20 * rng.NormFloat64()
+	}
+	return v + 9*math.Sin(float64(x*x))
 }
 
 // write stores the scene in a new folder, with the given value under any mask. It returns the flags that it needs.

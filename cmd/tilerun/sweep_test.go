@@ -40,6 +40,8 @@ var sweptFlags = map[string][]string{
 	"noise":     {"auto", "gaussian", "grain", "speckle"},
 	"sigma":     {"0.5", "4", "30"},
 	"strength":  {"0.5", "2"},
+	"level":     {"local", "local", "scene"},
+	"repair":    {"stripes", "pixels", "stripes,pixels"},
 	"joint":     {"auto", "off"},
 	"range":     {"0:255", "-100:400"},
 	"bands":     {"1"},
@@ -123,9 +125,20 @@ func drawCase(s *shell, rng *rand.Rand) *sweepCase {
 	if slices.ContainsFunc(c.flags, func(f string) bool { return strings.HasPrefix(f, "--overlays") }) {
 		c.flags = append(c.flags, "--preset=ultrasound")
 	}
+	c.dropRefusedRepairs()
 	c.flags = append(c.flags, fmt.Sprint("--tile=", 64+rng.IntN(140)))
 	_, c.options = parse(c.flags)
 	return c
+}
+
+// dropRefusedRepairs leaves out --level and --repair where they do not go with the denoiser.
+func (c *sweepCase) dropRefusedRepairs() {
+	_, o := parse(c.flags)
+	scanner := o.Denoise == "bmode" || o.Preset == "ultrasound" && o.Overlays != "filter"
+	shrinks := slices.Contains([]string{"", "dct", "bm3d"}, o.Denoise)
+	c.flags = slices.DeleteFunc(c.flags, func(f string) bool {
+		return strings.HasPrefix(f, "--repair") && scanner || f == "--level=local" && (scanner || !shrinks)
+	})
 }
 
 // run makes the set in a folder of the case, and returns that.

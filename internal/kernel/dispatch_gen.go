@@ -739,6 +739,27 @@ func ThresholdPatches(lo int, hi int, dst []float32, kept []float32, v []float32
 	}
 }
 
+// ThresholdPatchesAt is ThresholdPatches with each patch's thresholds multiplied by its level.
+func ThresholdPatchesAt(lo int, hi int, dst []float32, kept []float32, v []float32, level []float32, t *[8]float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = v[lo], v[end+114]
+		_, _ = level[lo], level[end-1]
+		_, _ = kept[lo], kept[end-1]
+		_, _ = dst[lo], dst[end+783]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			thresholdPatchesAtAVX512(lo, wide, dst, kept, v, level, t)
+			lo = wide
+		}
+		if lo < end {
+			thresholdPatchesAtVector(lo, end, dst, kept, v, level, t)
+		}
+		lo = end
+	}
+	if lo < hi {
+		thresholdPatchesAt(lo, hi, dst, kept, v, level, t)
+	}
+}
+
 // WienerGains finishes the transform of the guide v along the row, and sets the 8
 // rows of gain to the Wiener filter that it implies. It adds their squares to kept.
 func WienerGains(lo int, hi int, gain []float32, kept []float32, v []float32, variance *[8]float32) {
@@ -757,6 +778,27 @@ func WienerGains(lo int, hi int, gain []float32, kept []float32, v []float32, va
 	}
 	if lo < hi {
 		wienerGains(lo, hi, gain, kept, v, variance)
+	}
+}
+
+// WienerGainsAt is WienerGains with each patch's noise multiplied by its level.
+func WienerGainsAt(lo int, hi int, gain []float32, kept []float32, v []float32, level []float32, variance *[8]float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = v[lo], v[end+114]
+		_, _ = level[lo], level[end-1]
+		_, _ = gain[lo], gain[end+783]
+		_, _ = kept[lo], kept[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			wienerGainsAtAVX512(lo, wide, gain, kept, v, level, variance)
+			lo = wide
+		}
+		if lo < end {
+			wienerGainsAtVector(lo, end, gain, kept, v, level, variance)
+		}
+		lo = end
+	}
+	if lo < hi {
+		wienerGainsAt(lo, hi, gain, kept, v, level, variance)
 	}
 }
 
@@ -1503,6 +1545,181 @@ func JoinHaar(lo int, hi int, s int, coarse []float32, even []float32, odd []flo
 	}
 	if lo < hi {
 		joinHaar(lo, hi, s, coarse, even, odd)
+	}
+}
+
+// Unrest sets dst to the square of how much u changes between the rows above and below.
+func Unrest(lo int, hi int, s int, dst []float32, u []float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = u[lo-s], u[end-s-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			unrestAVX512(lo, wide, s, dst, u)
+			lo = wide
+		}
+		if lo < end {
+			unrestVector(lo, end, s, dst, u)
+		}
+		lo = end
+	}
+	if lo < hi {
+		unrest(lo, hi, s, dst, u)
+	}
+}
+
+// AddSteps adds a row of steps to the weighted sums of their columns. pull is 0 while no usual step is known, or else 1.
+func AddSteps(weights []float32, sums []float32, step []float32, unrest []float32, usual []float32, pull float32, floor float32) {
+	lo, hi := 0, len(weights)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = step[lo], step[end-1]
+		_, _ = unrest[lo], unrest[end-1]
+		_, _ = usual[lo], usual[end-1]
+		_, _ = weights[lo], weights[end-1]
+		_, _ = sums[lo], sums[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			addStepsAVX512(lo, wide, weights, sums, step, unrest, usual, pull, floor)
+			lo = wide
+		}
+		if lo < end {
+			addStepsVector(lo, end, weights, sums, step, unrest, usual, pull, floor)
+		}
+		lo = end
+	}
+	if lo < hi {
+		addSteps(weights[lo:], sums[lo:], step[lo:], unrest[lo:], usual[lo:], pull, floor)
+	}
+}
+
+// AddStepsByLevel adds to the further sums that a regression of the steps on brightness needs.
+func AddStepsByLevel(levels []float32, squares []float32, products []float32, step []float32, unrest []float32, usual []float32, level []float32, floor float32) {
+	lo, hi := 0, len(levels)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = level[lo], level[end-1]
+		_, _ = step[lo], step[end-1]
+		_, _ = unrest[lo], unrest[end-1]
+		_, _ = usual[lo], usual[end-1]
+		_, _ = levels[lo], levels[end-1]
+		_, _ = squares[lo], squares[end-1]
+		_, _ = products[lo], products[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			addStepsByLevelAVX512(lo, wide, levels, squares, products, step, unrest, usual, level, floor)
+			lo = wide
+		}
+		if lo < end {
+			addStepsByLevelVector(lo, end, levels, squares, products, step, unrest, usual, level, floor)
+		}
+		lo = end
+	}
+	if lo < hi {
+		addStepsByLevel(levels[lo:], squares[lo:], products[lo:], step[lo:], unrest[lo:], usual[lo:], level[lo:], floor)
+	}
+}
+
+// Unstripe undoes, for each x, an offset and a gain about a pivot.
+func Unstripe(x []float32, offset []float32, gain []float32, pivot float32) {
+	lo, hi := 0, len(x)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = offset[lo], offset[end-1]
+		_, _ = gain[lo], gain[end-1]
+		_, _ = x[lo], x[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			unstripeAVX512(lo, wide, x, offset, gain, pivot)
+			lo = wide
+		}
+		if lo < end {
+			unstripeVector(lo, end, x, offset, gain, pivot)
+		}
+		lo = end
+	}
+	if lo < hi {
+		unstripe(x[lo:], offset[lo:], gain[lo:], pivot)
+	}
+}
+
+// Excess sets span to the range of the 8 pixels round each of u's, less their least and their greatest.
+// It sets dst to how far outside that range the pixel lies, which is negative within it.
+func Excess(lo int, hi int, s int, dst []float32, span []float32, u []float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo-1], u[end]
+		_, _ = u[lo-s-1], u[end-s]
+		_, _ = u[lo+s-1], u[end+s]
+		_, _ = dst[lo], dst[end-1]
+		_, _ = span[lo], span[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			excessAVX512(lo, wide, s, dst, span, u)
+			lo = wide
+		}
+		if lo < end {
+			excessVector(lo, end, s, dst, span, u)
+		}
+		lo = end
+	}
+	if lo < hi {
+		excess(lo, hi, s, dst, span, u)
+	}
+}
+
+// NearMean is BoxMean, but it gives nodata the mean of the data round it too.
+func NearMean(lo int, hi int, s int, dst []float32, f []float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = f[lo-s-1], f[end-s]
+		_, _ = f[lo-1], f[end]
+		_, _ = f[lo+s-1], f[end+s]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			nearMeanAVX512(lo, wide, s, dst, f)
+			lo = wide
+		}
+		if lo < end {
+			nearMeanVector(lo, end, s, dst, f)
+		}
+		lo = end
+	}
+	if lo < hi {
+		nearMean(lo, hi, s, dst, f)
+	}
+}
+
+// LesserKnown sets dst to the lesser of x and y, or to the one that has data.
+func LesserKnown(dst []float32, x []float32, y []float32) {
+	lo, hi := 0, len(dst)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = x[lo], x[end-1]
+		_, _ = y[lo], y[end-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			lesserKnownAVX512(lo, wide, dst, x, y)
+			lo = wide
+		}
+		if lo < end {
+			lesserKnownVector(lo, end, dst, x, y)
+		}
+		lo = end
+	}
+	if lo < hi {
+		lesserKnown(dst[lo:], x[lo:], y[lo:])
+	}
+}
+
+// AddPowers finishes the transform of v along the row, as ThresholdPatches does.
+// It adds the squares of the coefficients to two sums, each with its own weights.
+func AddPowers(lo int, hi int, first []float32, second []float32, v []float32, a *[8]float32, b *[8]float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = v[lo], v[end+114]
+		_, _ = first[lo], first[end-1]
+		_, _ = second[lo], second[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			addPowersAVX512(lo, wide, first, second, v, a, b)
+			lo = wide
+		}
+		if lo < end {
+			addPowersVector(lo, end, first, second, v, a, b)
+		}
+		lo = end
+	}
+	if lo < hi {
+		addPowers(lo, hi, first, second, v, a, b)
 	}
 }
 

@@ -111,6 +111,25 @@ func thresholdPatches(lo, hi int, dst, kept, v []float32, t *[8]float32) {
 	}
 }
 
+// ThresholdPatchesAt is ThresholdPatches with each patch's thresholds multiplied by its level.
+//
+//kernel:export ThresholdPatchesAt
+func thresholdPatchesAt(lo, hi int, dst, kept, v, level []float32, t *[8]float32) {
+	for i := lo; i < hi; i++ {
+		y0, y1, y2, y3, y4, y5, y6, y7 := across(v, i)
+		y0, n := hard(y0, t[0]*level[i], kept[i])
+		y1, n = hard(y1, t[1]*level[i], n)
+		y2, n = hard(y2, t[2]*level[i], n)
+		y3, n = hard(y3, t[3]*level[i], n)
+		y4, n = hard(y4, t[4]*level[i], n)
+		y5, n = hard(y5, t[5]*level[i], n)
+		y6, n = hard(y6, t[6]*level[i], n)
+		y7, kept[i] = hard(y7, t[7]*level[i], n)
+		dst[i], dst[i+Run], dst[i+2*Run], dst[i+3*Run], dst[i+4*Run], dst[i+5*Run], dst[i+6*Run], dst[i+7*Run] =
+			idct8(y0, y1, y2, y3, y4, y5, y6, y7)
+	}
+}
+
 // wiener stores the gain y²/(y²+variance) and returns its square.
 func wiener(gain []float32, i int, y, variance float32) float32 {
 	power := float32(y*y) + tiny
@@ -133,6 +152,20 @@ func wienerGains(lo, hi int, gain, kept, v []float32, variance *[8]float32) {
 			wiener(gain, i+2*Run, y2, variance[2]) + wiener(gain, i+3*Run, y3, variance[3]) +
 			wiener(gain, i+4*Run, y4, variance[4]) + wiener(gain, i+5*Run, y5, variance[5]) +
 			wiener(gain, i+6*Run, y6, variance[6]) + wiener(gain, i+7*Run, y7, variance[7])
+	}
+}
+
+// WienerGainsAt is WienerGains with each patch's noise multiplied by its level.
+//
+//kernel:export WienerGainsAt
+func wienerGainsAt(lo, hi int, gain, kept, v, level []float32, variance *[8]float32) {
+	for i := lo; i < hi; i++ {
+		y0, y1, y2, y3, y4, y5, y6, y7 := across(v, i)
+		k := 1 / level[i]
+		kept[i] += wiener(gain, i, k*y0, variance[0]) + wiener(gain, i+Run, k*y1, variance[1]) +
+			wiener(gain, i+2*Run, k*y2, variance[2]) + wiener(gain, i+3*Run, k*y3, variance[3]) +
+			wiener(gain, i+4*Run, k*y4, variance[4]) + wiener(gain, i+5*Run, k*y5, variance[5]) +
+			wiener(gain, i+6*Run, k*y6, variance[6]) + wiener(gain, i+7*Run, k*y7, variance[7])
 	}
 }
 

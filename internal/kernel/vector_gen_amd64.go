@@ -215,10 +215,22 @@ func thresholdPatchesVector(lo int, hi int, dst []float32, kept []float32, v []f
 func thresholdPatchesAVX512(lo int, hi int, dst []float32, kept []float32, v []float32, t *[8]float32)
 
 //go:noescape
+func thresholdPatchesAtVector(lo int, hi int, dst []float32, kept []float32, v []float32, level []float32, t *[8]float32)
+
+//go:noescape
+func thresholdPatchesAtAVX512(lo int, hi int, dst []float32, kept []float32, v []float32, level []float32, t *[8]float32)
+
+//go:noescape
 func wienerGainsVector(lo int, hi int, gain []float32, kept []float32, v []float32, variance *[8]float32)
 
 //go:noescape
 func wienerGainsAVX512(lo int, hi int, gain []float32, kept []float32, v []float32, variance *[8]float32)
+
+//go:noescape
+func wienerGainsAtVector(lo int, hi int, gain []float32, kept []float32, v []float32, level []float32, variance *[8]float32)
+
+//go:noescape
+func wienerGainsAtAVX512(lo int, hi int, gain []float32, kept []float32, v []float32, level []float32, variance *[8]float32)
 
 //go:noescape
 func applyGainsVector(lo int, hi int, g []float32, v []float32)
@@ -423,6 +435,54 @@ func joinHaarVector(lo int, hi int, s int, coarse []float32, even []float32, odd
 
 //go:noescape
 func joinHaarAVX512(lo int, hi int, s int, coarse []float32, even []float32, odd []float32)
+
+//go:noescape
+func unrestVector(lo int, hi int, s int, dst []float32, u []float32)
+
+//go:noescape
+func unrestAVX512(lo int, hi int, s int, dst []float32, u []float32)
+
+//go:noescape
+func addStepsVector(lo int, hi int, weights []float32, sums []float32, step []float32, unrest []float32, usual []float32, pull float32, floor float32)
+
+//go:noescape
+func addStepsAVX512(lo int, hi int, weights []float32, sums []float32, step []float32, unrest []float32, usual []float32, pull float32, floor float32)
+
+//go:noescape
+func addStepsByLevelVector(lo int, hi int, levels []float32, squares []float32, products []float32, step []float32, unrest []float32, usual []float32, level []float32, floor float32)
+
+//go:noescape
+func addStepsByLevelAVX512(lo int, hi int, levels []float32, squares []float32, products []float32, step []float32, unrest []float32, usual []float32, level []float32, floor float32)
+
+//go:noescape
+func unstripeVector(lo int, hi int, x []float32, offset []float32, gain []float32, pivot float32)
+
+//go:noescape
+func unstripeAVX512(lo int, hi int, x []float32, offset []float32, gain []float32, pivot float32)
+
+//go:noescape
+func excessVector(lo int, hi int, s int, dst []float32, span []float32, u []float32)
+
+//go:noescape
+func excessAVX512(lo int, hi int, s int, dst []float32, span []float32, u []float32)
+
+//go:noescape
+func nearMeanVector(lo int, hi int, s int, dst []float32, f []float32)
+
+//go:noescape
+func nearMeanAVX512(lo int, hi int, s int, dst []float32, f []float32)
+
+//go:noescape
+func lesserKnownVector(lo int, hi int, dst []float32, x []float32, y []float32)
+
+//go:noescape
+func lesserKnownAVX512(lo int, hi int, dst []float32, x []float32, y []float32)
+
+//go:noescape
+func addPowersVector(lo int, hi int, first []float32, second []float32, v []float32, a *[8]float32, b *[8]float32)
+
+//go:noescape
+func addPowersAVX512(lo int, hi int, first []float32, second []float32, v []float32, a *[8]float32, b *[8]float32)
 
 //go:noescape
 func differencesVector(lo int, hi int, s int, gx []float32, gy []float32, u []float32)

@@ -2895,6 +2895,462 @@ loop:
 	VZEROUPPER
 	RET
 
+// func thresholdPatchesAtVector(lo int, hi int, dst []float32, kept []float32, v []float32, level []float32, t *[8]float32)
+// Requires: AVX
+TEXT ·thresholdPatchesAtVector(SB), NOSPLIT, $0-120
+	MOVQ         v_base+64(FP), AX
+	MOVQ         level_base+88(FP), CX
+	MOVQ         kept_base+40(FP), DX
+	MOVQ         dst_base+16(FP), BX
+	VBROADCASTSS f3efb14be<>+0(SB), Y0
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS      (AX)(SI*4), Y1
+	VMOVUPS      448(AX)(SI*4), Y2
+	VMOVUPS      4(AX)(SI*4), Y3
+	VMOVUPS      452(AX)(SI*4), Y4
+	VMOVUPS      8(AX)(SI*4), Y5
+	VMOVUPS      456(AX)(SI*4), Y6
+	VMOVUPS      12(AX)(SI*4), Y7
+	VMOVUPS      460(AX)(SI*4), Y8
+	VADDPS       Y8, Y1, Y9
+	VADDPS       Y7, Y2, Y10
+	VADDPS       Y6, Y3, Y11
+	VADDPS       Y5, Y4, Y12
+	VSUBPS       Y8, Y1, Y1
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y1, Y0, Y5
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Y8
+	VMULPS       Y4, Y8, Y8
+	VADDPS       Y8, Y5, Y5
+	VMULPS       Y4, Y0, Y4
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Y8
+	VMULPS       Y1, Y8, Y1
+	VSUBPS       Y1, Y4, Y1
+	VSUBPS       Y7, Y2, Y2
+	VSUBPS       Y6, Y3, Y3
+	VBROADCASTSS f3ed4db31<>+0(SB), Y4
+	VMULPS       Y2, Y4, Y4
+	VBROADCASTSS f3e8e39da<>+0(SB), Y6
+	VMULPS       Y3, Y6, Y6
+	VADDPS       Y6, Y4, Y4
+	VBROADCASTSS f3ed4db31<>+0(SB), Y6
+	VMULPS       Y3, Y6, Y3
+	VBROADCASTSS f3e8e39da<>+0(SB), Y6
+	VMULPS       Y2, Y6, Y2
+	VSUBPS       Y2, Y3, Y2
+	VADDPS       Y12, Y9, Y3
+	VADDPS       Y11, Y10, Y6
+	VSUBPS       Y11, Y10, Y7
+	VSUBPS       Y12, Y9, Y8
+	VBROADCASTSS f3e43ef15<>+0(SB), Y9
+	VMULPS       Y7, Y9, Y9
+	VBROADCASTSS f3eec835e<>+0(SB), Y10
+	VMULPS       Y8, Y10, Y10
+	VADDPS       Y10, Y9, Y9
+	VBROADCASTSS f3e43ef15<>+0(SB), Y10
+	VMULPS       Y8, Y10, Y8
+	VBROADCASTSS f3eec835e<>+0(SB), Y10
+	VMULPS       Y7, Y10, Y7
+	VSUBPS       Y7, Y8, Y7
+	VSUBPS       Y4, Y5, Y8
+	VADDPS       Y1, Y2, Y10
+	VADDPS       Y6, Y3, Y11
+	VBROADCASTSS f3eb504f3<>+0(SB), Y12
+	VMULPS       Y12, Y11, Y11
+	VADDPS       Y4, Y5, Y4
+	VSUBPS       Y10, Y8, Y5
+	VBROADCASTSS f3f3504f3<>+0(SB), Y12
+	VMULPS       Y12, Y5, Y5
+	VSUBPS       Y6, Y3, Y3
+	VBROADCASTSS f3eb504f3<>+0(SB), Y6
+	VMULPS       Y6, Y3, Y3
+	VADDPS       Y10, Y8, Y6
+	VBROADCASTSS f3f3504f3<>+0(SB), Y8
+	VMULPS       Y8, Y6, Y6
+	VSUBPS       Y1, Y2, Y1
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS (DI), Y2
+	VMULPS       (CX)(SI*4), Y2, Y2
+	VBROADCASTSS f7fffffff<>+0(SB), Y8
+	VANDPS       Y8, Y11, Y8
+	VCMPPS       $0x01, Y2, Y8, Y2
+	VBROADCASTSS f00000000<>+0(SB), Y8
+	VBROADCASTSS f3f800000<>+0(SB), Y10
+	VBLENDVPS    Y2, Y8, Y10, Y2
+	VMULPS       Y2, Y11, Y8
+	VADDPS       (DX)(SI*4), Y2, Y2
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS 4(DI), Y10
+	VMULPS       (CX)(SI*4), Y10, Y10
+	VBROADCASTSS f7fffffff<>+0(SB), Y11
+	VANDPS       Y11, Y4, Y11
+	VCMPPS       $0x01, Y10, Y11, Y10
+	VBROADCASTSS f00000000<>+0(SB), Y11
+	VBROADCASTSS f3f800000<>+0(SB), Y12
+	VBLENDVPS    Y10, Y11, Y12, Y10
+	VMULPS       Y10, Y4, Y4
+	VADDPS       Y10, Y2, Y2
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS 8(DI), Y10
+	VMULPS       (CX)(SI*4), Y10, Y10
+	VBROADCASTSS f7fffffff<>+0(SB), Y11
+	VANDPS       Y11, Y9, Y11
+	VCMPPS       $0x01, Y10, Y11, Y10
+	VBROADCASTSS f00000000<>+0(SB), Y11
+	VBROADCASTSS f3f800000<>+0(SB), Y12
+	VBLENDVPS    Y10, Y11, Y12, Y10
+	VMULPS       Y10, Y9, Y9
+	VADDPS       Y10, Y2, Y2
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS 12(DI), Y10
+	VMULPS       (CX)(SI*4), Y10, Y10
+	VBROADCASTSS f7fffffff<>+0(SB), Y11
+	VANDPS       Y11, Y5, Y11
+	VCMPPS       $0x01, Y10, Y11, Y10
+	VBROADCASTSS f00000000<>+0(SB), Y11
+	VBROADCASTSS f3f800000<>+0(SB), Y12
+	VBLENDVPS    Y10, Y11, Y12, Y10
+	VMULPS       Y10, Y5, Y5
+	VADDPS       Y10, Y2, Y2
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS 16(DI), Y10
+	VMULPS       (CX)(SI*4), Y10, Y10
+	VBROADCASTSS f7fffffff<>+0(SB), Y11
+	VANDPS       Y11, Y3, Y11
+	VCMPPS       $0x01, Y10, Y11, Y10
+	VBROADCASTSS f00000000<>+0(SB), Y11
+	VBROADCASTSS f3f800000<>+0(SB), Y12
+	VBLENDVPS    Y10, Y11, Y12, Y10
+	VMULPS       Y10, Y3, Y3
+	VADDPS       Y10, Y2, Y2
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS 20(DI), Y10
+	VMULPS       (CX)(SI*4), Y10, Y10
+	VBROADCASTSS f7fffffff<>+0(SB), Y11
+	VANDPS       Y11, Y6, Y11
+	VCMPPS       $0x01, Y10, Y11, Y10
+	VBROADCASTSS f00000000<>+0(SB), Y11
+	VBROADCASTSS f3f800000<>+0(SB), Y12
+	VBLENDVPS    Y10, Y11, Y12, Y10
+	VMULPS       Y10, Y6, Y6
+	VADDPS       Y10, Y2, Y2
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS 24(DI), Y10
+	VMULPS       (CX)(SI*4), Y10, Y10
+	VBROADCASTSS f7fffffff<>+0(SB), Y11
+	VANDPS       Y11, Y7, Y11
+	VCMPPS       $0x01, Y10, Y11, Y10
+	VBROADCASTSS f00000000<>+0(SB), Y11
+	VBROADCASTSS f3f800000<>+0(SB), Y12
+	VBLENDVPS    Y10, Y11, Y12, Y10
+	VMULPS       Y10, Y7, Y7
+	VADDPS       Y10, Y2, Y2
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS 28(DI), Y10
+	VMULPS       (CX)(SI*4), Y10, Y10
+	VBROADCASTSS f7fffffff<>+0(SB), Y11
+	VANDPS       Y11, Y1, Y11
+	VCMPPS       $0x01, Y10, Y11, Y10
+	VBROADCASTSS f00000000<>+0(SB), Y11
+	VBROADCASTSS f3f800000<>+0(SB), Y12
+	VBLENDVPS    Y10, Y11, Y12, Y10
+	VMULPS       Y10, Y1, Y1
+	VADDPS       Y10, Y2, Y2
+	VMOVUPS      Y2, (DX)(SI*4)
+	VADDPS       Y5, Y6, Y2
+	VBROADCASTSS f3f3504f3<>+0(SB), Y10
+	VMULPS       Y10, Y2, Y2
+	VSUBPS       Y5, Y6, Y5
+	VBROADCASTSS f3f3504f3<>+0(SB), Y6
+	VMULPS       Y6, Y5, Y5
+	VADDPS       Y2, Y4, Y6
+	VSUBPS       Y1, Y5, Y10
+	VMULPS       Y6, Y0, Y11
+	VBROADCASTSS fbdc7c5c2<>+0(SB), Y12
+	VMULPS       Y10, Y12, Y12
+	VADDPS       Y12, Y11, Y11
+	VMULPS       Y10, Y0, Y10
+	VBROADCASTSS fbdc7c5c2<>+0(SB), Y12
+	VMULPS       Y6, Y12, Y6
+	VSUBPS       Y6, Y10, Y6
+	VSUBPS       Y2, Y4, Y2
+	VADDPS       Y1, Y5, Y1
+	VBROADCASTSS f3ed4db31<>+0(SB), Y4
+	VMULPS       Y2, Y4, Y4
+	VBROADCASTSS fbe8e39da<>+0(SB), Y5
+	VMULPS       Y1, Y5, Y5
+	VADDPS       Y5, Y4, Y4
+	VBROADCASTSS f3ed4db31<>+0(SB), Y5
+	VMULPS       Y1, Y5, Y1
+	VBROADCASTSS fbe8e39da<>+0(SB), Y5
+	VMULPS       Y2, Y5, Y2
+	VSUBPS       Y2, Y1, Y1
+	VADDPS       Y3, Y8, Y2
+	VBROADCASTSS f3eb504f3<>+0(SB), Y5
+	VMULPS       Y5, Y2, Y2
+	VSUBPS       Y3, Y8, Y3
+	VBROADCASTSS f3eb504f3<>+0(SB), Y5
+	VMULPS       Y5, Y3, Y3
+	VBROADCASTSS f3e43ef15<>+0(SB), Y5
+	VMULPS       Y9, Y5, Y5
+	VBROADCASTSS fbeec835e<>+0(SB), Y8
+	VMULPS       Y7, Y8, Y8
+	VADDPS       Y8, Y5, Y5
+	VBROADCASTSS f3e43ef15<>+0(SB), Y8
+	VMULPS       Y7, Y8, Y7
+	VBROADCASTSS fbeec835e<>+0(SB), Y8
+	VMULPS       Y9, Y8, Y8
+	VSUBPS       Y8, Y7, Y7
+	VADDPS       Y7, Y2, Y8
+	VADDPS       Y5, Y3, Y9
+	VSUBPS       Y5, Y3, Y3
+	VSUBPS       Y7, Y2, Y2
+	VADDPS       Y11, Y8, Y5
+	VADDPS       Y4, Y9, Y7
+	VADDPS       Y1, Y3, Y10
+	VADDPS       Y6, Y2, Y12
+	VSUBPS       Y6, Y2, Y2
+	VSUBPS       Y1, Y3, Y1
+	VSUBPS       Y4, Y9, Y3
+	VSUBPS       Y11, Y8, Y4
+	VMOVUPS      Y5, (BX)(SI*4)
+	VMOVUPS      Y7, 448(BX)(SI*4)
+	VMOVUPS      Y10, 896(BX)(SI*4)
+	VMOVUPS      Y12, 1344(BX)(SI*4)
+	VMOVUPS      Y2, 1792(BX)(SI*4)
+	VMOVUPS      Y1, 2240(BX)(SI*4)
+	VMOVUPS      Y3, 2688(BX)(SI*4)
+	VMOVUPS      Y4, 3136(BX)(SI*4)
+	ADDQ         $0x08, SI
+	CMPQ         SI, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func thresholdPatchesAtAVX512(lo int, hi int, dst []float32, kept []float32, v []float32, level []float32, t *[8]float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·thresholdPatchesAtAVX512(SB), NOSPLIT, $0-120
+	MOVQ         v_base+64(FP), AX
+	MOVQ         level_base+88(FP), CX
+	MOVQ         kept_base+40(FP), DX
+	MOVQ         dst_base+16(FP), BX
+	VBROADCASTSS f3efb14be<>+0(SB), Z0
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Z1
+	VBROADCASTSS f3ed4db31<>+0(SB), Z2
+	VBROADCASTSS f3e8e39da<>+0(SB), Z3
+	VBROADCASTSS f3e43ef15<>+0(SB), Z4
+	VBROADCASTSS f3eec835e<>+0(SB), Z5
+	VBROADCASTSS f3eb504f3<>+0(SB), Z6
+	VBROADCASTSS f3f3504f3<>+0(SB), Z7
+	MOVQ         t+112(FP), SI
+	VBROADCASTSS (SI), Z8
+	VBROADCASTSS f00000000<>+0(SB), Z9
+	VBROADCASTSS f3f800000<>+0(SB), Z10
+	MOVQ         t+112(FP), SI
+	VBROADCASTSS 4(SI), Z11
+	MOVQ         t+112(FP), SI
+	VBROADCASTSS 8(SI), Z12
+	MOVQ         t+112(FP), SI
+	VBROADCASTSS 12(SI), Z13
+	MOVQ         t+112(FP), SI
+	VBROADCASTSS 16(SI), Z14
+	MOVQ         t+112(FP), SI
+	VBROADCASTSS 20(SI), Z15
+	MOVQ         t+112(FP), SI
+	VBROADCASTSS 24(SI), Z16
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS      (AX)(SI*4), Z17
+	VMOVUPS      448(AX)(SI*4), Z18
+	VMOVUPS      4(AX)(SI*4), Z19
+	VMOVUPS      452(AX)(SI*4), Z20
+	VMOVUPS      8(AX)(SI*4), Z21
+	VMOVUPS      456(AX)(SI*4), Z22
+	VMOVUPS      12(AX)(SI*4), Z23
+	VMOVUPS      460(AX)(SI*4), Z24
+	VADDPS       Z24, Z17, Z25
+	VADDPS       Z23, Z18, Z26
+	VADDPS       Z22, Z19, Z27
+	VADDPS       Z21, Z20, Z28
+	VSUBPS       Z24, Z17, Z17
+	VSUBPS       Z21, Z20, Z20
+	VMULPS       Z17, Z0, Z21
+	VMULPS       Z20, Z1, Z24
+	VADDPS       Z24, Z21, Z21
+	VMULPS       Z20, Z0, Z20
+	VMULPS       Z17, Z1, Z17
+	VSUBPS       Z17, Z20, Z17
+	VSUBPS       Z23, Z18, Z18
+	VSUBPS       Z22, Z19, Z19
+	VMULPS       Z18, Z2, Z20
+	VMULPS       Z19, Z3, Z22
+	VADDPS       Z22, Z20, Z20
+	VMULPS       Z19, Z2, Z19
+	VMULPS       Z18, Z3, Z18
+	VSUBPS       Z18, Z19, Z18
+	VADDPS       Z28, Z25, Z19
+	VADDPS       Z27, Z26, Z22
+	VSUBPS       Z27, Z26, Z23
+	VSUBPS       Z28, Z25, Z24
+	VMULPS       Z23, Z4, Z25
+	VMULPS       Z24, Z5, Z26
+	VADDPS       Z26, Z25, Z25
+	VMULPS       Z24, Z4, Z24
+	VMULPS       Z23, Z5, Z23
+	VSUBPS       Z23, Z24, Z23
+	VSUBPS       Z20, Z21, Z24
+	VADDPS       Z17, Z18, Z26
+	VADDPS       Z22, Z19, Z27
+	VMULPS       Z6, Z27, Z27
+	VADDPS       Z20, Z21, Z20
+	VSUBPS       Z26, Z24, Z21
+	VMULPS       Z7, Z21, Z21
+	VSUBPS       Z22, Z19, Z19
+	VMULPS       Z6, Z19, Z19
+	VADDPS       Z26, Z24, Z22
+	VMULPS       Z7, Z22, Z22
+	VSUBPS       Z17, Z18, Z17
+	VMOVUPS      (CX)(SI*4), Z18
+	VMULPS       Z18, Z8, Z18
+	VMOVUPS      (DX)(SI*4), Z24
+	VBROADCASTSS f7fffffff<>+0(SB), Z26
+	VANDPS       Z26, Z27, Z26
+	VCMPPS       $0x01, Z18, Z26, K1
+	VMOVAPS      Z10, Z18
+	VMOVAPS      Z9, K1, Z18
+	VMULPS       Z18, Z27, Z26
+	VADDPS       Z18, Z24, Z18
+	VMOVUPS      (CX)(SI*4), Z24
+	VMULPS       Z24, Z11, Z24
+	VBROADCASTSS f7fffffff<>+0(SB), Z27
+	VANDPS       Z27, Z20, Z27
+	VCMPPS       $0x01, Z24, Z27, K1
+	VMOVAPS      Z10, Z24
+	VMOVAPS      Z9, K1, Z24
+	VMULPS       Z24, Z20, Z20
+	VADDPS       Z24, Z18, Z18
+	VMOVUPS      (CX)(SI*4), Z24
+	VMULPS       Z24, Z12, Z24
+	VBROADCASTSS f7fffffff<>+0(SB), Z27
+	VANDPS       Z27, Z25, Z27
+	VCMPPS       $0x01, Z24, Z27, K1
+	VMOVAPS      Z10, Z24
+	VMOVAPS      Z9, K1, Z24
+	VMULPS       Z24, Z25, Z25
+	VADDPS       Z24, Z18, Z18
+	VMOVUPS      (CX)(SI*4), Z24
+	VMULPS       Z24, Z13, Z24
+	VBROADCASTSS f7fffffff<>+0(SB), Z27
+	VANDPS       Z27, Z21, Z27
+	VCMPPS       $0x01, Z24, Z27, K1
+	VMOVAPS      Z10, Z24
+	VMOVAPS      Z9, K1, Z24
+	VMULPS       Z24, Z21, Z21
+	VADDPS       Z24, Z18, Z18
+	VMOVUPS      (CX)(SI*4), Z24
+	VMULPS       Z24, Z14, Z24
+	VBROADCASTSS f7fffffff<>+0(SB), Z27
+	VANDPS       Z27, Z19, Z27
+	VCMPPS       $0x01, Z24, Z27, K1
+	VMOVAPS      Z10, Z24
+	VMOVAPS      Z9, K1, Z24
+	VMULPS       Z24, Z19, Z19
+	VADDPS       Z24, Z18, Z18
+	VMOVUPS      (CX)(SI*4), Z24
+	VMULPS       Z24, Z15, Z24
+	VBROADCASTSS f7fffffff<>+0(SB), Z27
+	VANDPS       Z27, Z22, Z27
+	VCMPPS       $0x01, Z24, Z27, K1
+	VMOVAPS      Z10, Z24
+	VMOVAPS      Z9, K1, Z24
+	VMULPS       Z24, Z22, Z22
+	VADDPS       Z24, Z18, Z18
+	VMOVUPS      (CX)(SI*4), Z24
+	VMULPS       Z24, Z16, Z24
+	VBROADCASTSS f7fffffff<>+0(SB), Z27
+	VANDPS       Z27, Z23, Z27
+	VCMPPS       $0x01, Z24, Z27, K1
+	VMOVAPS      Z10, Z24
+	VMOVAPS      Z9, K1, Z24
+	VMULPS       Z24, Z23, Z23
+	VADDPS       Z24, Z18, Z18
+	VMOVUPS      (CX)(SI*4), Z24
+	MOVQ         t+112(FP), DI
+	VBROADCASTSS 28(DI), Z27
+	VMULPS       Z24, Z27, Z24
+	VBROADCASTSS f7fffffff<>+0(SB), Z27
+	VANDPS       Z27, Z17, Z27
+	VCMPPS       $0x01, Z24, Z27, K1
+	VMOVAPS      Z10, Z24
+	VMOVAPS      Z9, K1, Z24
+	VMULPS       Z24, Z17, Z17
+	VADDPS       Z24, Z18, Z18
+	VMOVUPS      Z18, (DX)(SI*4)
+	VADDPS       Z21, Z22, Z18
+	VMULPS       Z7, Z18, Z18
+	VSUBPS       Z21, Z22, Z21
+	VMULPS       Z7, Z21, Z21
+	VADDPS       Z18, Z20, Z22
+	VSUBPS       Z17, Z21, Z24
+	VMULPS       Z22, Z0, Z27
+	VBROADCASTSS fbdc7c5c2<>+0(SB), Z28
+	VMULPS       Z24, Z28, Z28
+	VADDPS       Z28, Z27, Z27
+	VMULPS       Z24, Z0, Z24
+	VBROADCASTSS fbdc7c5c2<>+0(SB), Z28
+	VMULPS       Z22, Z28, Z22
+	VSUBPS       Z22, Z24, Z22
+	VSUBPS       Z18, Z20, Z18
+	VADDPS       Z17, Z21, Z17
+	VMULPS       Z18, Z2, Z20
+	VBROADCASTSS fbe8e39da<>+0(SB), Z21
+	VMULPS       Z17, Z21, Z21
+	VADDPS       Z21, Z20, Z20
+	VMULPS       Z17, Z2, Z17
+	VBROADCASTSS fbe8e39da<>+0(SB), Z21
+	VMULPS       Z18, Z21, Z18
+	VSUBPS       Z18, Z17, Z17
+	VADDPS       Z19, Z26, Z18
+	VMULPS       Z6, Z18, Z18
+	VSUBPS       Z19, Z26, Z19
+	VMULPS       Z6, Z19, Z19
+	VMULPS       Z25, Z4, Z21
+	VBROADCASTSS fbeec835e<>+0(SB), Z24
+	VMULPS       Z23, Z24, Z24
+	VADDPS       Z24, Z21, Z21
+	VMULPS       Z23, Z4, Z23
+	VBROADCASTSS fbeec835e<>+0(SB), Z24
+	VMULPS       Z25, Z24, Z24
+	VSUBPS       Z24, Z23, Z23
+	VADDPS       Z23, Z18, Z24
+	VADDPS       Z21, Z19, Z25
+	VSUBPS       Z21, Z19, Z19
+	VSUBPS       Z23, Z18, Z18
+	VADDPS       Z27, Z24, Z21
+	VADDPS       Z20, Z25, Z23
+	VADDPS       Z17, Z19, Z26
+	VADDPS       Z22, Z18, Z28
+	VSUBPS       Z22, Z18, Z18
+	VSUBPS       Z17, Z19, Z17
+	VSUBPS       Z20, Z25, Z19
+	VSUBPS       Z27, Z24, Z20
+	VMOVUPS      Z21, (BX)(SI*4)
+	VMOVUPS      Z23, 448(BX)(SI*4)
+	VMOVUPS      Z26, 896(BX)(SI*4)
+	VMOVUPS      Z28, 1344(BX)(SI*4)
+	VMOVUPS      Z18, 1792(BX)(SI*4)
+	VMOVUPS      Z17, 2240(BX)(SI*4)
+	VMOVUPS      Z19, 2688(BX)(SI*4)
+	VMOVUPS      Z20, 3136(BX)(SI*4)
+	ADDQ         $0x10, SI
+	CMPQ         SI, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
 // func wienerGainsVector(lo int, hi int, gain []float32, kept []float32, v []float32, variance *[8]float32)
 // Requires: AVX
 TEXT ·wienerGainsVector(SB), NOSPLIT, $0-96
@@ -3204,6 +3660,338 @@ loop:
 	ADDQ    $0x10, BX
 	CMPQ    BX, hi+8(FP)
 	JL      loop
+	VZEROUPPER
+	RET
+
+// func wienerGainsAtVector(lo int, hi int, gain []float32, kept []float32, v []float32, level []float32, variance *[8]float32)
+// Requires: AVX
+TEXT ·wienerGainsAtVector(SB), NOSPLIT, $0-120
+	MOVQ         v_base+64(FP), AX
+	MOVQ         level_base+88(FP), CX
+	MOVQ         gain_base+16(FP), DX
+	MOVQ         kept_base+40(FP), BX
+	VBROADCASTSS f3efb14be<>+0(SB), Y0
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS      (AX)(SI*4), Y1
+	VMOVUPS      448(AX)(SI*4), Y2
+	VMOVUPS      4(AX)(SI*4), Y3
+	VMOVUPS      452(AX)(SI*4), Y4
+	VMOVUPS      8(AX)(SI*4), Y5
+	VMOVUPS      456(AX)(SI*4), Y6
+	VMOVUPS      12(AX)(SI*4), Y7
+	VMOVUPS      460(AX)(SI*4), Y8
+	VADDPS       Y8, Y1, Y9
+	VADDPS       Y7, Y2, Y10
+	VADDPS       Y6, Y3, Y11
+	VADDPS       Y5, Y4, Y12
+	VSUBPS       Y8, Y1, Y1
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y1, Y0, Y5
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Y8
+	VMULPS       Y4, Y8, Y8
+	VADDPS       Y8, Y5, Y5
+	VMULPS       Y4, Y0, Y4
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Y8
+	VMULPS       Y1, Y8, Y1
+	VSUBPS       Y1, Y4, Y1
+	VSUBPS       Y7, Y2, Y2
+	VSUBPS       Y6, Y3, Y3
+	VBROADCASTSS f3ed4db31<>+0(SB), Y4
+	VMULPS       Y2, Y4, Y4
+	VBROADCASTSS f3e8e39da<>+0(SB), Y6
+	VMULPS       Y3, Y6, Y6
+	VADDPS       Y6, Y4, Y4
+	VBROADCASTSS f3ed4db31<>+0(SB), Y6
+	VMULPS       Y3, Y6, Y3
+	VBROADCASTSS f3e8e39da<>+0(SB), Y6
+	VMULPS       Y2, Y6, Y2
+	VSUBPS       Y2, Y3, Y2
+	VADDPS       Y12, Y9, Y3
+	VADDPS       Y11, Y10, Y6
+	VSUBPS       Y11, Y10, Y7
+	VSUBPS       Y12, Y9, Y8
+	VBROADCASTSS f3e43ef15<>+0(SB), Y9
+	VMULPS       Y7, Y9, Y9
+	VBROADCASTSS f3eec835e<>+0(SB), Y10
+	VMULPS       Y8, Y10, Y10
+	VADDPS       Y10, Y9, Y9
+	VBROADCASTSS f3e43ef15<>+0(SB), Y10
+	VMULPS       Y8, Y10, Y8
+	VBROADCASTSS f3eec835e<>+0(SB), Y10
+	VMULPS       Y7, Y10, Y7
+	VSUBPS       Y7, Y8, Y7
+	VSUBPS       Y4, Y5, Y8
+	VADDPS       Y1, Y2, Y10
+	VADDPS       Y6, Y3, Y11
+	VBROADCASTSS f3eb504f3<>+0(SB), Y12
+	VMULPS       Y12, Y11, Y11
+	VADDPS       Y4, Y5, Y4
+	VSUBPS       Y10, Y8, Y5
+	VBROADCASTSS f3f3504f3<>+0(SB), Y12
+	VMULPS       Y12, Y5, Y5
+	VSUBPS       Y6, Y3, Y3
+	VBROADCASTSS f3eb504f3<>+0(SB), Y6
+	VMULPS       Y6, Y3, Y3
+	VADDPS       Y10, Y8, Y6
+	VBROADCASTSS f3f3504f3<>+0(SB), Y8
+	VMULPS       Y8, Y6, Y6
+	VSUBPS       Y1, Y2, Y1
+	VBROADCASTSS f3f800000<>+0(SB), Y2
+	VDIVPS       (CX)(SI*4), Y2, Y2
+	VMULPS       Y11, Y2, Y8
+	VMULPS       Y8, Y8, Y8
+	VBROADCASTSS f2b8cbccc<>+0(SB), Y10
+	VADDPS       Y10, Y8, Y8
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS (DI), Y10
+	VADDPS       Y10, Y8, Y10
+	VDIVPS       Y10, Y8, Y8
+	VMOVUPS      Y8, (DX)(SI*4)
+	VMULPS       Y8, Y8, Y8
+	VMULPS       Y4, Y2, Y4
+	VMULPS       Y4, Y4, Y4
+	VBROADCASTSS f2b8cbccc<>+0(SB), Y10
+	VADDPS       Y10, Y4, Y4
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS 4(DI), Y10
+	VADDPS       Y10, Y4, Y10
+	VDIVPS       Y10, Y4, Y4
+	VMOVUPS      Y4, 448(DX)(SI*4)
+	VMULPS       Y4, Y4, Y4
+	VADDPS       Y4, Y8, Y4
+	VMULPS       Y9, Y2, Y8
+	VMULPS       Y8, Y8, Y8
+	VBROADCASTSS f2b8cbccc<>+0(SB), Y9
+	VADDPS       Y9, Y8, Y8
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS 8(DI), Y9
+	VADDPS       Y9, Y8, Y9
+	VDIVPS       Y9, Y8, Y8
+	VMOVUPS      Y8, 896(DX)(SI*4)
+	VMULPS       Y8, Y8, Y8
+	VADDPS       Y8, Y4, Y4
+	VMULPS       Y5, Y2, Y5
+	VMULPS       Y5, Y5, Y5
+	VBROADCASTSS f2b8cbccc<>+0(SB), Y8
+	VADDPS       Y8, Y5, Y5
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS 12(DI), Y8
+	VADDPS       Y8, Y5, Y8
+	VDIVPS       Y8, Y5, Y5
+	VMOVUPS      Y5, 1344(DX)(SI*4)
+	VMULPS       Y5, Y5, Y5
+	VADDPS       Y5, Y4, Y4
+	VMULPS       Y3, Y2, Y3
+	VMULPS       Y3, Y3, Y3
+	VBROADCASTSS f2b8cbccc<>+0(SB), Y5
+	VADDPS       Y5, Y3, Y3
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS 16(DI), Y5
+	VADDPS       Y5, Y3, Y5
+	VDIVPS       Y5, Y3, Y3
+	VMOVUPS      Y3, 1792(DX)(SI*4)
+	VMULPS       Y3, Y3, Y3
+	VADDPS       Y3, Y4, Y3
+	VMULPS       Y6, Y2, Y4
+	VMULPS       Y4, Y4, Y4
+	VBROADCASTSS f2b8cbccc<>+0(SB), Y5
+	VADDPS       Y5, Y4, Y4
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS 20(DI), Y5
+	VADDPS       Y5, Y4, Y5
+	VDIVPS       Y5, Y4, Y4
+	VMOVUPS      Y4, 2240(DX)(SI*4)
+	VMULPS       Y4, Y4, Y4
+	VADDPS       Y4, Y3, Y3
+	VMULPS       Y7, Y2, Y4
+	VMULPS       Y4, Y4, Y4
+	VBROADCASTSS f2b8cbccc<>+0(SB), Y5
+	VADDPS       Y5, Y4, Y4
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS 24(DI), Y5
+	VADDPS       Y5, Y4, Y5
+	VDIVPS       Y5, Y4, Y4
+	VMOVUPS      Y4, 2688(DX)(SI*4)
+	VMULPS       Y4, Y4, Y4
+	VADDPS       Y4, Y3, Y3
+	VMULPS       Y1, Y2, Y1
+	VMULPS       Y1, Y1, Y1
+	VBROADCASTSS f2b8cbccc<>+0(SB), Y2
+	VADDPS       Y2, Y1, Y1
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS 28(DI), Y2
+	VADDPS       Y2, Y1, Y2
+	VDIVPS       Y2, Y1, Y1
+	VMOVUPS      Y1, 3136(DX)(SI*4)
+	VMULPS       Y1, Y1, Y1
+	VADDPS       Y1, Y3, Y1
+	VADDPS       (BX)(SI*4), Y1, Y1
+	VMOVUPS      Y1, (BX)(SI*4)
+	ADDQ         $0x08, SI
+	CMPQ         SI, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func wienerGainsAtAVX512(lo int, hi int, gain []float32, kept []float32, v []float32, level []float32, variance *[8]float32)
+// Requires: AVX, AVX512F
+TEXT ·wienerGainsAtAVX512(SB), NOSPLIT, $0-120
+	MOVQ         v_base+64(FP), AX
+	MOVQ         level_base+88(FP), CX
+	MOVQ         gain_base+16(FP), DX
+	MOVQ         kept_base+40(FP), BX
+	VBROADCASTSS f3efb14be<>+0(SB), Z0
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Z1
+	VBROADCASTSS f3ed4db31<>+0(SB), Z2
+	VBROADCASTSS f3e8e39da<>+0(SB), Z3
+	VBROADCASTSS f3e43ef15<>+0(SB), Z4
+	VBROADCASTSS f3eec835e<>+0(SB), Z5
+	VBROADCASTSS f3eb504f3<>+0(SB), Z6
+	VBROADCASTSS f3f3504f3<>+0(SB), Z7
+	VBROADCASTSS f3f800000<>+0(SB), Z8
+	VBROADCASTSS f2b8cbccc<>+0(SB), Z9
+	MOVQ         variance+112(FP), SI
+	VBROADCASTSS (SI), Z10
+	MOVQ         variance+112(FP), SI
+	VBROADCASTSS 4(SI), Z11
+	MOVQ         variance+112(FP), SI
+	VBROADCASTSS 8(SI), Z12
+	MOVQ         variance+112(FP), SI
+	VBROADCASTSS 12(SI), Z13
+	MOVQ         variance+112(FP), SI
+	VBROADCASTSS 16(SI), Z14
+	MOVQ         variance+112(FP), SI
+	VBROADCASTSS 20(SI), Z15
+	MOVQ         variance+112(FP), SI
+	VBROADCASTSS 24(SI), Z16
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS      (AX)(SI*4), Z17
+	VMOVUPS      448(AX)(SI*4), Z18
+	VMOVUPS      4(AX)(SI*4), Z19
+	VMOVUPS      452(AX)(SI*4), Z20
+	VMOVUPS      8(AX)(SI*4), Z21
+	VMOVUPS      456(AX)(SI*4), Z22
+	VMOVUPS      12(AX)(SI*4), Z23
+	VMOVUPS      460(AX)(SI*4), Z24
+	VADDPS       Z24, Z17, Z25
+	VADDPS       Z23, Z18, Z26
+	VADDPS       Z22, Z19, Z27
+	VADDPS       Z21, Z20, Z28
+	VSUBPS       Z24, Z17, Z17
+	VSUBPS       Z21, Z20, Z20
+	VMULPS       Z17, Z0, Z21
+	VMULPS       Z20, Z1, Z24
+	VADDPS       Z24, Z21, Z21
+	VMULPS       Z20, Z0, Z20
+	VMULPS       Z17, Z1, Z17
+	VSUBPS       Z17, Z20, Z17
+	VSUBPS       Z23, Z18, Z18
+	VSUBPS       Z22, Z19, Z19
+	VMULPS       Z18, Z2, Z20
+	VMULPS       Z19, Z3, Z22
+	VADDPS       Z22, Z20, Z20
+	VMULPS       Z19, Z2, Z19
+	VMULPS       Z18, Z3, Z18
+	VSUBPS       Z18, Z19, Z18
+	VADDPS       Z28, Z25, Z19
+	VADDPS       Z27, Z26, Z22
+	VSUBPS       Z27, Z26, Z23
+	VSUBPS       Z28, Z25, Z24
+	VMULPS       Z23, Z4, Z25
+	VMULPS       Z24, Z5, Z26
+	VADDPS       Z26, Z25, Z25
+	VMULPS       Z24, Z4, Z24
+	VMULPS       Z23, Z5, Z23
+	VSUBPS       Z23, Z24, Z23
+	VSUBPS       Z20, Z21, Z24
+	VADDPS       Z17, Z18, Z26
+	VADDPS       Z22, Z19, Z27
+	VMULPS       Z6, Z27, Z27
+	VADDPS       Z20, Z21, Z20
+	VSUBPS       Z26, Z24, Z21
+	VMULPS       Z7, Z21, Z21
+	VSUBPS       Z22, Z19, Z19
+	VMULPS       Z6, Z19, Z19
+	VADDPS       Z26, Z24, Z22
+	VMULPS       Z7, Z22, Z22
+	VSUBPS       Z17, Z18, Z17
+	VMOVUPS      (CX)(SI*4), Z18
+	VDIVPS       Z18, Z8, Z18
+	VMULPS       Z27, Z18, Z24
+	VMULPS       Z24, Z24, Z24
+	VADDPS       Z9, Z24, Z24
+	VADDPS       Z10, Z24, Z26
+	VDIVPS       Z26, Z24, Z24
+	VMOVUPS      Z24, (DX)(SI*4)
+	VMULPS       Z24, Z24, Z24
+	VMULPS       Z20, Z18, Z20
+	VMULPS       Z20, Z20, Z20
+	VADDPS       Z9, Z20, Z20
+	VADDPS       Z11, Z20, Z26
+	VDIVPS       Z26, Z20, Z20
+	VMOVUPS      Z20, 448(DX)(SI*4)
+	VMULPS       Z20, Z20, Z20
+	VADDPS       Z20, Z24, Z20
+	VMULPS       Z25, Z18, Z24
+	VMULPS       Z24, Z24, Z24
+	VADDPS       Z9, Z24, Z24
+	VADDPS       Z12, Z24, Z25
+	VDIVPS       Z25, Z24, Z24
+	VMOVUPS      Z24, 896(DX)(SI*4)
+	VMULPS       Z24, Z24, Z24
+	VADDPS       Z24, Z20, Z20
+	VMULPS       Z21, Z18, Z21
+	VMULPS       Z21, Z21, Z21
+	VADDPS       Z9, Z21, Z21
+	VADDPS       Z13, Z21, Z24
+	VDIVPS       Z24, Z21, Z21
+	VMOVUPS      Z21, 1344(DX)(SI*4)
+	VMULPS       Z21, Z21, Z21
+	VADDPS       Z21, Z20, Z20
+	VMULPS       Z19, Z18, Z19
+	VMULPS       Z19, Z19, Z19
+	VADDPS       Z9, Z19, Z19
+	VADDPS       Z14, Z19, Z21
+	VDIVPS       Z21, Z19, Z19
+	VMOVUPS      Z19, 1792(DX)(SI*4)
+	VMULPS       Z19, Z19, Z19
+	VADDPS       Z19, Z20, Z19
+	VMULPS       Z22, Z18, Z20
+	VMULPS       Z20, Z20, Z20
+	VADDPS       Z9, Z20, Z20
+	VADDPS       Z15, Z20, Z21
+	VDIVPS       Z21, Z20, Z20
+	VMOVUPS      Z20, 2240(DX)(SI*4)
+	VMULPS       Z20, Z20, Z20
+	VADDPS       Z20, Z19, Z19
+	VMULPS       Z23, Z18, Z20
+	VMULPS       Z20, Z20, Z20
+	VADDPS       Z9, Z20, Z20
+	VADDPS       Z16, Z20, Z21
+	VDIVPS       Z21, Z20, Z20
+	VMOVUPS      Z20, 2688(DX)(SI*4)
+	VMULPS       Z20, Z20, Z20
+	VADDPS       Z20, Z19, Z19
+	VMULPS       Z17, Z18, Z17
+	VMULPS       Z17, Z17, Z17
+	VADDPS       Z9, Z17, Z17
+	MOVQ         variance+112(FP), DI
+	VBROADCASTSS 28(DI), Z18
+	VADDPS       Z18, Z17, Z18
+	VDIVPS       Z18, Z17, Z17
+	VMOVUPS      Z17, 3136(DX)(SI*4)
+	VMULPS       Z17, Z17, Z17
+	VADDPS       Z17, Z19, Z17
+	VMOVUPS      (BX)(SI*4), Z18
+	VADDPS       Z17, Z18, Z17
+	VMOVUPS      Z17, (BX)(SI*4)
+	ADDQ         $0x10, SI
+	CMPQ         SI, hi+8(FP)
+	JL           loop
 	VZEROUPPER
 	RET
 
@@ -8256,6 +9044,1112 @@ loop:
 	VZEROUPPER
 	RET
 
+// func unrestVector(lo int, hi int, s int, dst []float32, u []float32)
+// Requires: AVX
+TEXT ·unrestVector(SB), NOSPLIT, $0-72
+	MOVQ   u_base+48(FP), AX
+	MOVQ   s+16(FP), CX
+	IMUL3Q $+4, CX, CX
+	ADDQ   CX, AX
+	MOVQ   u_base+48(FP), CX
+	MOVQ   s+16(FP), DX
+	IMUL3Q $-4, DX, DX
+	ADDQ   DX, CX
+	MOVQ   dst_base+24(FP), DX
+	MOVQ   lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Y0
+	VSUBPS  (CX)(BX*4), Y0, Y0
+	VMULPS  Y0, Y0, Y0
+	VMOVUPS Y0, (DX)(BX*4)
+	ADDQ    $0x08, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func unrestAVX512(lo int, hi int, s int, dst []float32, u []float32)
+// Requires: AVX, AVX512F
+TEXT ·unrestAVX512(SB), NOSPLIT, $0-72
+	MOVQ   u_base+48(FP), AX
+	MOVQ   s+16(FP), CX
+	IMUL3Q $+4, CX, CX
+	ADDQ   CX, AX
+	MOVQ   u_base+48(FP), CX
+	MOVQ   s+16(FP), DX
+	IMUL3Q $-4, DX, DX
+	ADDQ   DX, CX
+	MOVQ   dst_base+24(FP), DX
+	MOVQ   lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Z0
+	VMOVUPS (CX)(BX*4), Z1
+	VSUBPS  Z1, Z0, Z0
+	VMULPS  Z0, Z0, Z0
+	VMOVUPS Z0, (DX)(BX*4)
+	ADDQ    $0x10, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func addStepsVector(lo int, hi int, weights []float32, sums []float32, step []float32, unrest []float32, usual []float32, pull float32, floor float32)
+// Requires: AVX
+TEXT ·addStepsVector(SB), NOSPLIT, $0-144
+	MOVQ         step_base+64(FP), AX
+	MOVQ         unrest_base+88(FP), CX
+	MOVQ         usual_base+112(FP), DX
+	MOVQ         weights_base+16(FP), BX
+	MOVQ         sums_base+40(FP), SI
+	VBROADCASTSS pull+136(FP), Y0
+	VBROADCASTSS floor+140(FP), Y1
+	VBROADCASTSS f3f800000<>+0(SB), Y2
+	VBROADCASTSS f00000000<>+0(SB), Y3
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS      (AX)(DI*4), Y4
+	VMOVUPS      (CX)(DI*4), Y5
+	VMOVUPS      (AX)(DI*4), Y6
+	VMOVUPS      (DX)(DI*4), Y7
+	VCMPPS       $0x07, Y7, Y7, Y8
+	VANDPS       Y7, Y8, Y7
+	VSUBPS       Y7, Y6, Y6
+	VMULPS       Y6, Y0, Y6
+	VADDPS       Y1, Y5, Y7
+	VMULPS       Y6, Y6, Y6
+	VADDPS       Y6, Y7, Y6
+	VDIVPS       Y6, Y2, Y6
+	VCMPPS       $0x07, Y6, Y6, Y7
+	VANDPS       Y6, Y7, Y6
+	VBROADCASTSS f7fffffff<>+0(SB), Y7
+	VANDPS       Y7, Y4, Y4
+	VADDPS       Y4, Y5, Y4
+	VCMPPS       $0x00, Y3, Y4, Y4
+	VBLENDVPS    Y4, Y3, Y6, Y4
+	VADDPS       (BX)(DI*4), Y4, Y5
+	VMOVUPS      Y5, (BX)(DI*4)
+	VMOVUPS      (AX)(DI*4), Y5
+	VCMPPS       $0x07, Y5, Y5, Y6
+	VANDPS       Y5, Y6, Y5
+	VMULPS       Y5, Y4, Y4
+	VADDPS       (SI)(DI*4), Y4, Y4
+	VMOVUPS      Y4, (SI)(DI*4)
+	ADDQ         $0x08, DI
+	CMPQ         DI, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func addStepsAVX512(lo int, hi int, weights []float32, sums []float32, step []float32, unrest []float32, usual []float32, pull float32, floor float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·addStepsAVX512(SB), NOSPLIT, $0-144
+	MOVQ         step_base+64(FP), AX
+	MOVQ         unrest_base+88(FP), CX
+	MOVQ         usual_base+112(FP), DX
+	MOVQ         weights_base+16(FP), BX
+	MOVQ         sums_base+40(FP), SI
+	VBROADCASTSS pull+136(FP), Z0
+	VBROADCASTSS floor+140(FP), Z1
+	VBROADCASTSS f3f800000<>+0(SB), Z2
+	VBROADCASTSS f00000000<>+0(SB), Z3
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS      (AX)(DI*4), Z4
+	VMOVUPS      (CX)(DI*4), Z5
+	VMOVUPS      (AX)(DI*4), Z6
+	VMOVUPS      (DX)(DI*4), Z7
+	VCMPPS       $0x07, Z7, Z7, K1
+	VMOVAPS.Z    Z7, K1, Z7
+	VSUBPS       Z7, Z6, Z6
+	VMULPS       Z6, Z0, Z6
+	VADDPS       Z1, Z5, Z7
+	VMULPS       Z6, Z6, Z6
+	VADDPS       Z6, Z7, Z6
+	VDIVPS       Z6, Z2, Z6
+	VCMPPS       $0x07, Z6, Z6, K1
+	VMOVAPS.Z    Z6, K1, Z6
+	VBROADCASTSS f7fffffff<>+0(SB), Z7
+	VANDPS       Z7, Z4, Z4
+	VADDPS       Z4, Z5, Z4
+	VCMPPS       $0x00, Z3, Z4, K1
+	VMOVAPS      Z6, Z4
+	VMOVAPS      Z3, K1, Z4
+	VMOVUPS      (BX)(DI*4), Z5
+	VADDPS       Z4, Z5, Z5
+	VMOVUPS      Z5, (BX)(DI*4)
+	VMOVUPS      (AX)(DI*4), Z5
+	VCMPPS       $0x07, Z5, Z5, K1
+	VMOVAPS.Z    Z5, K1, Z5
+	VMULPS       Z5, Z4, Z4
+	VMOVUPS      (SI)(DI*4), Z5
+	VADDPS       Z4, Z5, Z4
+	VMOVUPS      Z4, (SI)(DI*4)
+	ADDQ         $0x10, DI
+	CMPQ         DI, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func addStepsByLevelVector(lo int, hi int, levels []float32, squares []float32, products []float32, step []float32, unrest []float32, usual []float32, level []float32, floor float32)
+// Requires: AVX
+TEXT ·addStepsByLevelVector(SB), NOSPLIT, $0-188
+	MOVQ         level_base+160(FP), AX
+	MOVQ         step_base+88(FP), CX
+	MOVQ         unrest_base+112(FP), DX
+	MOVQ         usual_base+136(FP), BX
+	MOVQ         levels_base+16(FP), SI
+	MOVQ         squares_base+40(FP), DI
+	MOVQ         products_base+64(FP), R8
+	VBROADCASTSS floor+184(FP), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	VBROADCASTSS f00000000<>+0(SB), Y2
+	MOVQ         lo+0(FP), R9
+
+loop:
+	VMOVUPS      (AX)(R9*4), Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y3, Y4, Y3
+	VMOVUPS      (CX)(R9*4), Y4
+	VMOVUPS      (DX)(R9*4), Y5
+	VMOVUPS      (CX)(R9*4), Y6
+	VMOVUPS      (BX)(R9*4), Y7
+	VCMPPS       $0x07, Y7, Y7, Y8
+	VANDPS       Y7, Y8, Y7
+	VSUBPS       Y7, Y6, Y6
+	VADDPS       Y0, Y5, Y7
+	VMULPS       Y6, Y6, Y6
+	VADDPS       Y6, Y7, Y6
+	VDIVPS       Y6, Y1, Y6
+	VCMPPS       $0x07, Y6, Y6, Y7
+	VANDPS       Y6, Y7, Y6
+	VBROADCASTSS f7fffffff<>+0(SB), Y7
+	VANDPS       Y7, Y4, Y4
+	VADDPS       Y4, Y5, Y4
+	VCMPPS       $0x00, Y2, Y4, Y4
+	VBLENDVPS    Y4, Y2, Y6, Y4
+	VMULPS       Y3, Y4, Y4
+	VADDPS       (SI)(R9*4), Y4, Y5
+	VMOVUPS      Y5, (SI)(R9*4)
+	VMULPS       Y3, Y4, Y3
+	VADDPS       (DI)(R9*4), Y3, Y3
+	VMOVUPS      Y3, (DI)(R9*4)
+	VMOVUPS      (CX)(R9*4), Y3
+	VCMPPS       $0x07, Y3, Y3, Y5
+	VANDPS       Y3, Y5, Y3
+	VMULPS       Y3, Y4, Y3
+	VADDPS       (R8)(R9*4), Y3, Y3
+	VMOVUPS      Y3, (R8)(R9*4)
+	ADDQ         $0x08, R9
+	CMPQ         R9, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func addStepsByLevelAVX512(lo int, hi int, levels []float32, squares []float32, products []float32, step []float32, unrest []float32, usual []float32, level []float32, floor float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·addStepsByLevelAVX512(SB), NOSPLIT, $0-188
+	MOVQ         level_base+160(FP), AX
+	MOVQ         step_base+88(FP), CX
+	MOVQ         unrest_base+112(FP), DX
+	MOVQ         usual_base+136(FP), BX
+	MOVQ         levels_base+16(FP), SI
+	MOVQ         squares_base+40(FP), DI
+	MOVQ         products_base+64(FP), R8
+	VBROADCASTSS floor+184(FP), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	VBROADCASTSS f00000000<>+0(SB), Z2
+	MOVQ         lo+0(FP), R9
+
+loop:
+	VMOVUPS      (AX)(R9*4), Z3
+	VCMPPS       $0x07, Z3, Z3, K1
+	VMOVAPS.Z    Z3, K1, Z3
+	VMOVUPS      (CX)(R9*4), Z4
+	VMOVUPS      (DX)(R9*4), Z5
+	VMOVUPS      (CX)(R9*4), Z6
+	VMOVUPS      (BX)(R9*4), Z7
+	VCMPPS       $0x07, Z7, Z7, K1
+	VMOVAPS.Z    Z7, K1, Z7
+	VSUBPS       Z7, Z6, Z6
+	VADDPS       Z0, Z5, Z7
+	VMULPS       Z6, Z6, Z6
+	VADDPS       Z6, Z7, Z6
+	VDIVPS       Z6, Z1, Z6
+	VCMPPS       $0x07, Z6, Z6, K1
+	VMOVAPS.Z    Z6, K1, Z6
+	VBROADCASTSS f7fffffff<>+0(SB), Z7
+	VANDPS       Z7, Z4, Z4
+	VADDPS       Z4, Z5, Z4
+	VCMPPS       $0x00, Z2, Z4, K1
+	VMOVAPS      Z6, Z4
+	VMOVAPS      Z2, K1, Z4
+	VMULPS       Z3, Z4, Z4
+	VMOVUPS      (SI)(R9*4), Z5
+	VADDPS       Z4, Z5, Z5
+	VMOVUPS      Z5, (SI)(R9*4)
+	VMULPS       Z3, Z4, Z3
+	VMOVUPS      (DI)(R9*4), Z5
+	VADDPS       Z3, Z5, Z3
+	VMOVUPS      Z3, (DI)(R9*4)
+	VMOVUPS      (CX)(R9*4), Z3
+	VCMPPS       $0x07, Z3, Z3, K1
+	VMOVAPS.Z    Z3, K1, Z3
+	VMULPS       Z3, Z4, Z3
+	VMOVUPS      (R8)(R9*4), Z4
+	VADDPS       Z3, Z4, Z3
+	VMOVUPS      Z3, (R8)(R9*4)
+	ADDQ         $0x10, R9
+	CMPQ         R9, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func unstripeVector(lo int, hi int, x []float32, offset []float32, gain []float32, pivot float32)
+// Requires: AVX
+TEXT ·unstripeVector(SB), NOSPLIT, $0-92
+	MOVQ         offset_base+40(FP), AX
+	MOVQ         gain_base+64(FP), CX
+	MOVQ         x_base+16(FP), DX
+	VBROADCASTSS pivot+88(FP), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS (DX)(BX*4), Y2
+	VSUBPS  Y0, Y2, Y2
+	VMULPS  (CX)(BX*4), Y2, Y2
+	VADDPS  (AX)(BX*4), Y2, Y2
+	VADDPS  (CX)(BX*4), Y1, Y3
+	VDIVPS  Y3, Y2, Y2
+	VMOVUPS (DX)(BX*4), Y3
+	VSUBPS  Y2, Y3, Y2
+	VMOVUPS Y2, (DX)(BX*4)
+	ADDQ    $0x08, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func unstripeAVX512(lo int, hi int, x []float32, offset []float32, gain []float32, pivot float32)
+// Requires: AVX, AVX512F
+TEXT ·unstripeAVX512(SB), NOSPLIT, $0-92
+	MOVQ         offset_base+40(FP), AX
+	MOVQ         gain_base+64(FP), CX
+	MOVQ         x_base+16(FP), DX
+	VBROADCASTSS pivot+88(FP), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Z2
+	VMOVUPS (CX)(BX*4), Z3
+	VMOVUPS (DX)(BX*4), Z4
+	VSUBPS  Z0, Z4, Z4
+	VMULPS  Z4, Z3, Z3
+	VADDPS  Z3, Z2, Z2
+	VMOVUPS (CX)(BX*4), Z3
+	VADDPS  Z3, Z1, Z3
+	VDIVPS  Z3, Z2, Z2
+	VMOVUPS (DX)(BX*4), Z3
+	VSUBPS  Z2, Z3, Z2
+	VMOVUPS Z2, (DX)(BX*4)
+	ADDQ    $0x10, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func excessVector(lo int, hi int, s int, dst []float32, span []float32, u []float32)
+// Requires: AVX
+TEXT ·excessVector(SB), NOSPLIT, $0-96
+	MOVQ         u_base+72(FP), AX
+	MOVQ         u_base+72(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $-4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         u_base+72(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         dst_base+24(FP), BX
+	MOVQ         span_base+48(FP), SI
+	VBROADCASTSS f7149f2ca<>+0(SB), Y0
+	VBROADCASTSS ff149f2ca<>+0(SB), Y1
+	VBROADCASTSS f00000000<>+0(SB), Y2
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS -4(AX)(DI*4), Y3
+	VMINPS  Y0, Y3, Y4
+	VMAXPS  Y3, Y0, Y5
+	VMINPS  Y0, Y5, Y5
+	VMINPS  Y3, Y1, Y6
+	VMAXPS  Y1, Y6, Y6
+	VMAXPS  Y1, Y3, Y3
+	VMOVUPS 4(AX)(DI*4), Y7
+	VMINPS  Y4, Y7, Y8
+	VMAXPS  Y7, Y4, Y4
+	VMINPS  Y5, Y4, Y4
+	VMINPS  Y7, Y3, Y5
+	VMAXPS  Y6, Y5, Y5
+	VMAXPS  Y3, Y7, Y3
+	VMOVUPS -4(CX)(DI*4), Y6
+	VMINPS  Y8, Y6, Y7
+	VMAXPS  Y6, Y8, Y8
+	VMINPS  Y4, Y8, Y4
+	VMINPS  Y6, Y3, Y8
+	VMAXPS  Y5, Y8, Y5
+	VMAXPS  Y3, Y6, Y3
+	VMOVUPS (CX)(DI*4), Y6
+	VMINPS  Y7, Y6, Y8
+	VMAXPS  Y6, Y7, Y7
+	VMINPS  Y4, Y7, Y4
+	VMINPS  Y6, Y3, Y7
+	VMAXPS  Y5, Y7, Y5
+	VMAXPS  Y3, Y6, Y3
+	VMOVUPS 4(CX)(DI*4), Y6
+	VMINPS  Y8, Y6, Y7
+	VMAXPS  Y6, Y8, Y8
+	VMINPS  Y4, Y8, Y4
+	VMINPS  Y6, Y3, Y8
+	VMAXPS  Y5, Y8, Y5
+	VMAXPS  Y3, Y6, Y3
+	VMOVUPS -4(DX)(DI*4), Y6
+	VMINPS  Y7, Y6, Y8
+	VMAXPS  Y6, Y7, Y7
+	VMINPS  Y4, Y7, Y4
+	VMINPS  Y6, Y3, Y7
+	VMAXPS  Y5, Y7, Y5
+	VMAXPS  Y3, Y6, Y3
+	VMOVUPS (DX)(DI*4), Y6
+	VMINPS  Y8, Y6, Y7
+	VMAXPS  Y6, Y8, Y8
+	VMINPS  Y4, Y8, Y4
+	VMINPS  Y6, Y3, Y8
+	VMAXPS  Y5, Y8, Y5
+	VMAXPS  Y3, Y6, Y3
+	VMOVUPS 4(DX)(DI*4), Y6
+	VMINPS  Y7, Y6, Y8
+	VMAXPS  Y6, Y7, Y7
+	VMINPS  Y4, Y7, Y4
+	VMINPS  Y6, Y3, Y7
+	VMAXPS  Y5, Y7, Y5
+	VMAXPS  Y3, Y6, Y3
+	VSUBPS  Y4, Y5, Y3
+	VSQRTPS Y3, Y6
+	VMULPS  Y6, Y2, Y6
+	VMULPS  (AX)(DI*4), Y2, Y7
+	VADDPS  Y7, Y6, Y6
+	VADDPS  Y6, Y3, Y3
+	VMOVUPS (AX)(DI*4), Y6
+	VSUBPS  Y5, Y6, Y5
+	VSUBPS  (AX)(DI*4), Y4, Y4
+	VMAXPS  Y4, Y5, Y4
+	VMULPS  Y2, Y3, Y5
+	VADDPS  Y5, Y4, Y4
+	VMOVUPS Y4, (BX)(DI*4)
+	VMOVUPS Y3, (SI)(DI*4)
+	ADDQ    $0x08, DI
+	CMPQ    DI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+DATA ff149f2ca<>+0(SB)/4, $0xf149f2ca
+GLOBL ff149f2ca<>(SB), RODATA|NOPTR, $4
+
+// func excessAVX512(lo int, hi int, s int, dst []float32, span []float32, u []float32)
+// Requires: AVX, AVX512F
+TEXT ·excessAVX512(SB), NOSPLIT, $0-96
+	MOVQ         u_base+72(FP), AX
+	MOVQ         u_base+72(FP), CX
+	MOVQ         s+16(FP), DX
+	IMUL3Q       $-4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         u_base+72(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         dst_base+24(FP), BX
+	MOVQ         span_base+48(FP), SI
+	VBROADCASTSS f7149f2ca<>+0(SB), Z0
+	VBROADCASTSS ff149f2ca<>+0(SB), Z1
+	VBROADCASTSS f00000000<>+0(SB), Z2
+	MOVQ         lo+0(FP), DI
+
+loop:
+	VMOVUPS -4(AX)(DI*4), Z3
+	VMINPS  Z0, Z3, Z4
+	VMAXPS  Z3, Z0, Z5
+	VMINPS  Z0, Z5, Z5
+	VMINPS  Z3, Z1, Z6
+	VMAXPS  Z1, Z6, Z6
+	VMAXPS  Z1, Z3, Z3
+	VMOVUPS 4(AX)(DI*4), Z7
+	VMINPS  Z4, Z7, Z8
+	VMAXPS  Z7, Z4, Z4
+	VMINPS  Z5, Z4, Z4
+	VMINPS  Z7, Z3, Z5
+	VMAXPS  Z6, Z5, Z5
+	VMAXPS  Z3, Z7, Z3
+	VMOVUPS -4(CX)(DI*4), Z6
+	VMINPS  Z8, Z6, Z7
+	VMAXPS  Z6, Z8, Z8
+	VMINPS  Z4, Z8, Z4
+	VMINPS  Z6, Z3, Z8
+	VMAXPS  Z5, Z8, Z5
+	VMAXPS  Z3, Z6, Z3
+	VMOVUPS (CX)(DI*4), Z6
+	VMINPS  Z7, Z6, Z8
+	VMAXPS  Z6, Z7, Z7
+	VMINPS  Z4, Z7, Z4
+	VMINPS  Z6, Z3, Z7
+	VMAXPS  Z5, Z7, Z5
+	VMAXPS  Z3, Z6, Z3
+	VMOVUPS 4(CX)(DI*4), Z6
+	VMINPS  Z8, Z6, Z7
+	VMAXPS  Z6, Z8, Z8
+	VMINPS  Z4, Z8, Z4
+	VMINPS  Z6, Z3, Z8
+	VMAXPS  Z5, Z8, Z5
+	VMAXPS  Z3, Z6, Z3
+	VMOVUPS -4(DX)(DI*4), Z6
+	VMINPS  Z7, Z6, Z8
+	VMAXPS  Z6, Z7, Z7
+	VMINPS  Z4, Z7, Z4
+	VMINPS  Z6, Z3, Z7
+	VMAXPS  Z5, Z7, Z5
+	VMAXPS  Z3, Z6, Z3
+	VMOVUPS (DX)(DI*4), Z6
+	VMINPS  Z8, Z6, Z7
+	VMAXPS  Z6, Z8, Z8
+	VMINPS  Z4, Z8, Z4
+	VMINPS  Z6, Z3, Z8
+	VMAXPS  Z5, Z8, Z5
+	VMAXPS  Z3, Z6, Z3
+	VMOVUPS 4(DX)(DI*4), Z6
+	VMINPS  Z7, Z6, Z8
+	VMAXPS  Z6, Z7, Z7
+	VMINPS  Z4, Z7, Z4
+	VMINPS  Z6, Z3, Z7
+	VMAXPS  Z5, Z7, Z5
+	VMAXPS  Z3, Z6, Z3
+	VSUBPS  Z4, Z5, Z3
+	VSQRTPS Z3, Z6
+	VMULPS  Z6, Z2, Z6
+	VMOVUPS (AX)(DI*4), Z7
+	VMULPS  Z2, Z7, Z7
+	VADDPS  Z7, Z6, Z6
+	VADDPS  Z6, Z3, Z3
+	VMOVUPS (AX)(DI*4), Z6
+	VSUBPS  Z5, Z6, Z5
+	VMOVUPS (AX)(DI*4), Z6
+	VSUBPS  Z6, Z4, Z4
+	VMAXPS  Z4, Z5, Z4
+	VMULPS  Z2, Z3, Z5
+	VADDPS  Z5, Z4, Z4
+	VMOVUPS Z4, (BX)(DI*4)
+	VMOVUPS Z3, (SI)(DI*4)
+	ADDQ    $0x10, DI
+	CMPQ    DI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func nearMeanVector(lo int, hi int, s int, dst []float32, f []float32)
+// Requires: AVX
+TEXT ·nearMeanVector(SB), NOSPLIT, $0-72
+	MOVQ         f_base+48(FP), AX
+	MOVQ         s+16(FP), CX
+	IMUL3Q       $-4, CX, CX
+	ADDQ         CX, AX
+	MOVQ         f_base+48(FP), CX
+	MOVQ         f_base+48(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         dst_base+24(FP), BX
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS -4(AX)(SI*4), Y2
+	VCMPPS  $0x07, Y2, Y2, Y3
+	VANDPS  Y2, Y3, Y3
+	VADDPS  Y3, Y0, Y3
+	VMULPS  Y0, Y2, Y2
+	VADDPS  Y1, Y2, Y2
+	VCMPPS  $0x07, Y2, Y2, Y4
+	VANDPS  Y2, Y4, Y2
+	VADDPS  Y2, Y0, Y2
+	VMOVUPS (AX)(SI*4), Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VMULPS  Y0, Y4, Y4
+	VADDPS  Y1, Y4, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS 4(AX)(SI*4), Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VMULPS  Y0, Y4, Y4
+	VADDPS  Y1, Y4, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS -4(CX)(SI*4), Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VMULPS  Y0, Y4, Y4
+	VADDPS  Y1, Y4, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS (CX)(SI*4), Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VMULPS  Y0, Y4, Y4
+	VADDPS  Y1, Y4, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS 4(CX)(SI*4), Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VMULPS  Y0, Y4, Y4
+	VADDPS  Y1, Y4, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS -4(DX)(SI*4), Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VMULPS  Y0, Y4, Y4
+	VADDPS  Y1, Y4, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS (DX)(SI*4), Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VMULPS  Y0, Y4, Y4
+	VADDPS  Y1, Y4, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VADDPS  Y4, Y2, Y2
+	VMOVUPS 4(DX)(SI*4), Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y5
+	VADDPS  Y5, Y3, Y3
+	VMULPS  Y0, Y4, Y4
+	VADDPS  Y1, Y4, Y4
+	VCMPPS  $0x07, Y4, Y4, Y5
+	VANDPS  Y4, Y5, Y4
+	VADDPS  Y4, Y2, Y2
+	VDIVPS  Y2, Y3, Y2
+	VMOVUPS Y2, (BX)(SI*4)
+	ADDQ    $0x08, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func nearMeanAVX512(lo int, hi int, s int, dst []float32, f []float32)
+// Requires: AVX, AVX512F
+TEXT ·nearMeanAVX512(SB), NOSPLIT, $0-72
+	MOVQ         f_base+48(FP), AX
+	MOVQ         s+16(FP), CX
+	IMUL3Q       $-4, CX, CX
+	ADDQ         CX, AX
+	MOVQ         f_base+48(FP), CX
+	MOVQ         f_base+48(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         dst_base+24(FP), BX
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	MOVQ         lo+0(FP), SI
+
+loop:
+	VMOVUPS   -4(AX)(SI*4), Z2
+	VCMPPS    $0x07, Z2, Z2, K1
+	VMOVAPS.Z Z2, K1, Z3
+	VADDPS    Z3, Z0, Z3
+	VMULPS    Z0, Z2, Z2
+	VADDPS    Z1, Z2, Z2
+	VCMPPS    $0x07, Z2, Z2, K1
+	VMOVAPS.Z Z2, K1, Z2
+	VADDPS    Z2, Z0, Z2
+	VMOVUPS   (AX)(SI*4), Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z5
+	VADDPS    Z5, Z3, Z3
+	VMULPS    Z0, Z4, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VADDPS    Z4, Z2, Z2
+	VMOVUPS   4(AX)(SI*4), Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z5
+	VADDPS    Z5, Z3, Z3
+	VMULPS    Z0, Z4, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VADDPS    Z4, Z2, Z2
+	VMOVUPS   -4(CX)(SI*4), Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z5
+	VADDPS    Z5, Z3, Z3
+	VMULPS    Z0, Z4, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VADDPS    Z4, Z2, Z2
+	VMOVUPS   (CX)(SI*4), Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z5
+	VADDPS    Z5, Z3, Z3
+	VMULPS    Z0, Z4, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VADDPS    Z4, Z2, Z2
+	VMOVUPS   4(CX)(SI*4), Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z5
+	VADDPS    Z5, Z3, Z3
+	VMULPS    Z0, Z4, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VADDPS    Z4, Z2, Z2
+	VMOVUPS   -4(DX)(SI*4), Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z5
+	VADDPS    Z5, Z3, Z3
+	VMULPS    Z0, Z4, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VADDPS    Z4, Z2, Z2
+	VMOVUPS   (DX)(SI*4), Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z5
+	VADDPS    Z5, Z3, Z3
+	VMULPS    Z0, Z4, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VADDPS    Z4, Z2, Z2
+	VMOVUPS   4(DX)(SI*4), Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z5
+	VADDPS    Z5, Z3, Z3
+	VMULPS    Z0, Z4, Z4
+	VADDPS    Z1, Z4, Z4
+	VCMPPS    $0x07, Z4, Z4, K1
+	VMOVAPS.Z Z4, K1, Z4
+	VADDPS    Z4, Z2, Z2
+	VDIVPS    Z2, Z3, Z2
+	VMOVUPS   Z2, (BX)(SI*4)
+	ADDQ      $0x10, SI
+	CMPQ      SI, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func lesserKnownVector(lo int, hi int, dst []float32, x []float32, y []float32)
+// Requires: AVX
+TEXT ·lesserKnownVector(SB), NOSPLIT, $0-88
+	MOVQ         x_base+40(FP), AX
+	MOVQ         y_base+64(FP), CX
+	MOVQ         dst_base+16(FP), DX
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS   (AX)(BX*4), Y2
+	VMOVUPS   (CX)(BX*4), Y3
+	VMOVUPS   (AX)(BX*4), Y4
+	VMULPS    Y0, Y3, Y5
+	VADDPS    Y1, Y5, Y5
+	VCMPPS    $0x07, Y5, Y5, Y6
+	VANDPS    Y5, Y6, Y5
+	VCMPPS    $0x00, Y0, Y5, Y5
+	VBLENDVPS Y5, Y4, Y3, Y3
+	VMINPS    Y3, Y2, Y2
+	VMOVUPS   Y2, (DX)(BX*4)
+	ADDQ      $0x08, BX
+	CMPQ      BX, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func lesserKnownAVX512(lo int, hi int, dst []float32, x []float32, y []float32)
+// Requires: AVX, AVX512F
+TEXT ·lesserKnownAVX512(SB), NOSPLIT, $0-88
+	MOVQ         x_base+40(FP), AX
+	MOVQ         y_base+64(FP), CX
+	MOVQ         dst_base+16(FP), DX
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS   (AX)(BX*4), Z2
+	VMOVUPS   (CX)(BX*4), Z3
+	VMOVUPS   (AX)(BX*4), Z4
+	VMULPS    Z0, Z3, Z5
+	VADDPS    Z1, Z5, Z5
+	VCMPPS    $0x07, Z5, Z5, K1
+	VMOVAPS.Z Z5, K1, Z5
+	VCMPPS    $0x00, Z0, Z5, K1
+	VMOVAPS   Z3, Z3
+	VMOVAPS   Z4, K1, Z3
+	VMINPS    Z3, Z2, Z2
+	VMOVUPS   Z2, (DX)(BX*4)
+	ADDQ      $0x10, BX
+	CMPQ      BX, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func addPowersVector(lo int, hi int, first []float32, second []float32, v []float32, a *[8]float32, b *[8]float32)
+// Requires: AVX
+TEXT ·addPowersVector(SB), NOSPLIT, $0-104
+	MOVQ         v_base+64(FP), AX
+	MOVQ         first_base+16(FP), CX
+	MOVQ         second_base+40(FP), DX
+	VBROADCASTSS f3efb14be<>+0(SB), Y0
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS      (AX)(BX*4), Y1
+	VMOVUPS      448(AX)(BX*4), Y2
+	VMOVUPS      4(AX)(BX*4), Y3
+	VMOVUPS      452(AX)(BX*4), Y4
+	VMOVUPS      8(AX)(BX*4), Y5
+	VMOVUPS      456(AX)(BX*4), Y6
+	VMOVUPS      12(AX)(BX*4), Y7
+	VMOVUPS      460(AX)(BX*4), Y8
+	VADDPS       Y8, Y1, Y9
+	VADDPS       Y7, Y2, Y10
+	VADDPS       Y6, Y3, Y11
+	VADDPS       Y5, Y4, Y12
+	VSUBPS       Y8, Y1, Y1
+	VSUBPS       Y5, Y4, Y4
+	VMULPS       Y1, Y0, Y5
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Y8
+	VMULPS       Y4, Y8, Y8
+	VADDPS       Y8, Y5, Y5
+	VMULPS       Y4, Y0, Y4
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Y8
+	VMULPS       Y1, Y8, Y1
+	VSUBPS       Y1, Y4, Y1
+	VSUBPS       Y7, Y2, Y2
+	VSUBPS       Y6, Y3, Y3
+	VBROADCASTSS f3ed4db31<>+0(SB), Y4
+	VMULPS       Y2, Y4, Y4
+	VBROADCASTSS f3e8e39da<>+0(SB), Y6
+	VMULPS       Y3, Y6, Y6
+	VADDPS       Y6, Y4, Y4
+	VBROADCASTSS f3ed4db31<>+0(SB), Y6
+	VMULPS       Y3, Y6, Y3
+	VBROADCASTSS f3e8e39da<>+0(SB), Y6
+	VMULPS       Y2, Y6, Y2
+	VSUBPS       Y2, Y3, Y2
+	VADDPS       Y12, Y9, Y3
+	VADDPS       Y11, Y10, Y6
+	VSUBPS       Y11, Y10, Y7
+	VSUBPS       Y12, Y9, Y8
+	VBROADCASTSS f3e43ef15<>+0(SB), Y9
+	VMULPS       Y7, Y9, Y9
+	VBROADCASTSS f3eec835e<>+0(SB), Y10
+	VMULPS       Y8, Y10, Y10
+	VADDPS       Y10, Y9, Y9
+	VBROADCASTSS f3e43ef15<>+0(SB), Y10
+	VMULPS       Y8, Y10, Y8
+	VBROADCASTSS f3eec835e<>+0(SB), Y10
+	VMULPS       Y7, Y10, Y7
+	VSUBPS       Y7, Y8, Y7
+	VSUBPS       Y4, Y5, Y8
+	VADDPS       Y1, Y2, Y10
+	VADDPS       Y6, Y3, Y11
+	VBROADCASTSS f3eb504f3<>+0(SB), Y12
+	VMULPS       Y12, Y11, Y11
+	VADDPS       Y4, Y5, Y4
+	VSUBPS       Y10, Y8, Y5
+	VBROADCASTSS f3f3504f3<>+0(SB), Y12
+	VMULPS       Y12, Y5, Y5
+	VSUBPS       Y6, Y3, Y3
+	VBROADCASTSS f3eb504f3<>+0(SB), Y6
+	VMULPS       Y6, Y3, Y3
+	VADDPS       Y10, Y8, Y6
+	VBROADCASTSS f3f3504f3<>+0(SB), Y8
+	VMULPS       Y8, Y6, Y6
+	VSUBPS       Y1, Y2, Y1
+	VMULPS       Y11, Y11, Y2
+	MOVQ         a+88(FP), SI
+	VBROADCASTSS (SI), Y8
+	VMULPS       Y8, Y2, Y2
+	VMULPS       Y4, Y4, Y8
+	MOVQ         a+88(FP), SI
+	VBROADCASTSS 4(SI), Y10
+	VMULPS       Y10, Y8, Y8
+	VADDPS       Y8, Y2, Y2
+	VMULPS       Y9, Y9, Y8
+	MOVQ         a+88(FP), SI
+	VBROADCASTSS 8(SI), Y10
+	VMULPS       Y10, Y8, Y8
+	VADDPS       Y8, Y2, Y2
+	VMULPS       Y5, Y5, Y8
+	MOVQ         a+88(FP), SI
+	VBROADCASTSS 12(SI), Y10
+	VMULPS       Y10, Y8, Y8
+	VADDPS       Y8, Y2, Y2
+	VMULPS       Y3, Y3, Y8
+	MOVQ         a+88(FP), SI
+	VBROADCASTSS 16(SI), Y10
+	VMULPS       Y10, Y8, Y8
+	VADDPS       Y8, Y2, Y2
+	VMULPS       Y6, Y6, Y8
+	MOVQ         a+88(FP), SI
+	VBROADCASTSS 20(SI), Y10
+	VMULPS       Y10, Y8, Y8
+	VADDPS       Y8, Y2, Y2
+	VMULPS       Y7, Y7, Y8
+	MOVQ         a+88(FP), SI
+	VBROADCASTSS 24(SI), Y10
+	VMULPS       Y10, Y8, Y8
+	VADDPS       Y8, Y2, Y2
+	VMULPS       Y1, Y1, Y8
+	MOVQ         a+88(FP), SI
+	VBROADCASTSS 28(SI), Y10
+	VMULPS       Y10, Y8, Y8
+	VADDPS       Y8, Y2, Y2
+	VADDPS       (CX)(BX*4), Y2, Y2
+	VMOVUPS      Y2, (CX)(BX*4)
+	VMULPS       Y11, Y11, Y2
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS (SI), Y8
+	VMULPS       Y8, Y2, Y2
+	VMULPS       Y4, Y4, Y4
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 4(SI), Y8
+	VMULPS       Y8, Y4, Y4
+	VADDPS       Y4, Y2, Y2
+	VMULPS       Y9, Y9, Y4
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 8(SI), Y8
+	VMULPS       Y8, Y4, Y4
+	VADDPS       Y4, Y2, Y2
+	VMULPS       Y5, Y5, Y4
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 12(SI), Y5
+	VMULPS       Y5, Y4, Y4
+	VADDPS       Y4, Y2, Y2
+	VMULPS       Y3, Y3, Y3
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 16(SI), Y4
+	VMULPS       Y4, Y3, Y3
+	VADDPS       Y3, Y2, Y2
+	VMULPS       Y6, Y6, Y3
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 20(SI), Y4
+	VMULPS       Y4, Y3, Y3
+	VADDPS       Y3, Y2, Y2
+	VMULPS       Y7, Y7, Y3
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 24(SI), Y4
+	VMULPS       Y4, Y3, Y3
+	VADDPS       Y3, Y2, Y2
+	VMULPS       Y1, Y1, Y1
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 28(SI), Y3
+	VMULPS       Y3, Y1, Y1
+	VADDPS       Y1, Y2, Y1
+	VADDPS       (DX)(BX*4), Y1, Y1
+	VMOVUPS      Y1, (DX)(BX*4)
+	ADDQ         $0x08, BX
+	CMPQ         BX, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func addPowersAVX512(lo int, hi int, first []float32, second []float32, v []float32, a *[8]float32, b *[8]float32)
+// Requires: AVX, AVX512F
+TEXT ·addPowersAVX512(SB), NOSPLIT, $0-104
+	MOVQ         v_base+64(FP), AX
+	MOVQ         first_base+16(FP), CX
+	MOVQ         second_base+40(FP), DX
+	VBROADCASTSS f3efb14be<>+0(SB), Z0
+	VBROADCASTSS f3dc7c5c2<>+0(SB), Z1
+	VBROADCASTSS f3ed4db31<>+0(SB), Z2
+	VBROADCASTSS f3e8e39da<>+0(SB), Z3
+	VBROADCASTSS f3e43ef15<>+0(SB), Z4
+	VBROADCASTSS f3eec835e<>+0(SB), Z5
+	VBROADCASTSS f3eb504f3<>+0(SB), Z6
+	VBROADCASTSS f3f3504f3<>+0(SB), Z7
+	MOVQ         a+88(FP), BX
+	VBROADCASTSS (BX), Z8
+	MOVQ         a+88(FP), BX
+	VBROADCASTSS 4(BX), Z9
+	MOVQ         a+88(FP), BX
+	VBROADCASTSS 8(BX), Z10
+	MOVQ         a+88(FP), BX
+	VBROADCASTSS 12(BX), Z11
+	MOVQ         a+88(FP), BX
+	VBROADCASTSS 16(BX), Z12
+	MOVQ         a+88(FP), BX
+	VBROADCASTSS 20(BX), Z13
+	MOVQ         a+88(FP), BX
+	VBROADCASTSS 24(BX), Z14
+	MOVQ         a+88(FP), BX
+	VBROADCASTSS 28(BX), Z15
+	MOVQ         b+96(FP), BX
+	VBROADCASTSS (BX), Z16
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS      (AX)(BX*4), Z17
+	VMOVUPS      448(AX)(BX*4), Z18
+	VMOVUPS      4(AX)(BX*4), Z19
+	VMOVUPS      452(AX)(BX*4), Z20
+	VMOVUPS      8(AX)(BX*4), Z21
+	VMOVUPS      456(AX)(BX*4), Z22
+	VMOVUPS      12(AX)(BX*4), Z23
+	VMOVUPS      460(AX)(BX*4), Z24
+	VADDPS       Z24, Z17, Z25
+	VADDPS       Z23, Z18, Z26
+	VADDPS       Z22, Z19, Z27
+	VADDPS       Z21, Z20, Z28
+	VSUBPS       Z24, Z17, Z17
+	VSUBPS       Z21, Z20, Z20
+	VMULPS       Z17, Z0, Z21
+	VMULPS       Z20, Z1, Z24
+	VADDPS       Z24, Z21, Z21
+	VMULPS       Z20, Z0, Z20
+	VMULPS       Z17, Z1, Z17
+	VSUBPS       Z17, Z20, Z17
+	VSUBPS       Z23, Z18, Z18
+	VSUBPS       Z22, Z19, Z19
+	VMULPS       Z18, Z2, Z20
+	VMULPS       Z19, Z3, Z22
+	VADDPS       Z22, Z20, Z20
+	VMULPS       Z19, Z2, Z19
+	VMULPS       Z18, Z3, Z18
+	VSUBPS       Z18, Z19, Z18
+	VADDPS       Z28, Z25, Z19
+	VADDPS       Z27, Z26, Z22
+	VSUBPS       Z27, Z26, Z23
+	VSUBPS       Z28, Z25, Z24
+	VMULPS       Z23, Z4, Z25
+	VMULPS       Z24, Z5, Z26
+	VADDPS       Z26, Z25, Z25
+	VMULPS       Z24, Z4, Z24
+	VMULPS       Z23, Z5, Z23
+	VSUBPS       Z23, Z24, Z23
+	VSUBPS       Z20, Z21, Z24
+	VADDPS       Z17, Z18, Z26
+	VADDPS       Z22, Z19, Z27
+	VMULPS       Z6, Z27, Z27
+	VADDPS       Z20, Z21, Z20
+	VSUBPS       Z26, Z24, Z21
+	VMULPS       Z7, Z21, Z21
+	VSUBPS       Z22, Z19, Z19
+	VMULPS       Z6, Z19, Z19
+	VADDPS       Z26, Z24, Z22
+	VMULPS       Z7, Z22, Z22
+	VSUBPS       Z17, Z18, Z17
+	VMULPS       Z27, Z27, Z18
+	VMULPS       Z8, Z18, Z18
+	VMULPS       Z20, Z20, Z24
+	VMULPS       Z9, Z24, Z24
+	VADDPS       Z24, Z18, Z18
+	VMULPS       Z25, Z25, Z24
+	VMULPS       Z10, Z24, Z24
+	VADDPS       Z24, Z18, Z18
+	VMULPS       Z21, Z21, Z24
+	VMULPS       Z11, Z24, Z24
+	VADDPS       Z24, Z18, Z18
+	VMULPS       Z19, Z19, Z24
+	VMULPS       Z12, Z24, Z24
+	VADDPS       Z24, Z18, Z18
+	VMULPS       Z22, Z22, Z24
+	VMULPS       Z13, Z24, Z24
+	VADDPS       Z24, Z18, Z18
+	VMULPS       Z23, Z23, Z24
+	VMULPS       Z14, Z24, Z24
+	VADDPS       Z24, Z18, Z18
+	VMULPS       Z17, Z17, Z24
+	VMULPS       Z15, Z24, Z24
+	VADDPS       Z24, Z18, Z18
+	VMOVUPS      (CX)(BX*4), Z24
+	VADDPS       Z18, Z24, Z18
+	VMOVUPS      Z18, (CX)(BX*4)
+	VMULPS       Z27, Z27, Z18
+	VMULPS       Z16, Z18, Z18
+	VMULPS       Z20, Z20, Z20
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 4(SI), Z24
+	VMULPS       Z24, Z20, Z20
+	VADDPS       Z20, Z18, Z18
+	VMULPS       Z25, Z25, Z20
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 8(SI), Z24
+	VMULPS       Z24, Z20, Z20
+	VADDPS       Z20, Z18, Z18
+	VMULPS       Z21, Z21, Z20
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 12(SI), Z21
+	VMULPS       Z21, Z20, Z20
+	VADDPS       Z20, Z18, Z18
+	VMULPS       Z19, Z19, Z19
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 16(SI), Z20
+	VMULPS       Z20, Z19, Z19
+	VADDPS       Z19, Z18, Z18
+	VMULPS       Z22, Z22, Z19
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 20(SI), Z20
+	VMULPS       Z20, Z19, Z19
+	VADDPS       Z19, Z18, Z18
+	VMULPS       Z23, Z23, Z19
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 24(SI), Z20
+	VMULPS       Z20, Z19, Z19
+	VADDPS       Z19, Z18, Z18
+	VMULPS       Z17, Z17, Z17
+	MOVQ         b+96(FP), SI
+	VBROADCASTSS 28(SI), Z19
+	VMULPS       Z19, Z17, Z17
+	VADDPS       Z17, Z18, Z17
+	VMOVUPS      (DX)(BX*4), Z18
+	VADDPS       Z17, Z18, Z17
+	VMOVUPS      Z17, (DX)(BX*4)
+	ADDQ         $0x10, BX
+	CMPQ         BX, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
 // func differencesVector(lo int, hi int, s int, gx []float32, gy []float32, u []float32)
 // Requires: AVX
 TEXT ·differencesVector(SB), NOSPLIT, $0-96
@@ -9550,9 +11444,6 @@ loop:
 	JL      loop
 	VZEROUPPER
 	RET
-
-DATA ff149f2ca<>+0(SB)/4, $0xf149f2ca
-GLOBL ff149f2ca<>(SB), RODATA|NOPTR, $4
 
 // func surroundingsAVX512(lo int, hi int, s int, most []float32, mean []float32, f []float32)
 // Requires: AVX, AVX512F

@@ -39,6 +39,8 @@ type Method struct {
 	) `json:"-"`
 	// Extra, if set, is the bytes that Solve and Lead hold beyond Planes, for methods whose parameters decide that.
 	Extra func(v Values, width, height int) int64 `json:"-"`
+	// FollowsLevel says that Solve heeds Setting.Levels.
+	FollowsLevel bool `json:"-"`
 	// HasSmooth says that Solve sets Result.Smooth.
 	HasSmooth bool `json:"-"`
 	// Extent, if set, is the tile size with halos that suits a method that solves a tile as a whole.

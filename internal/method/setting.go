@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"tilerun/internal/measure"
 )
 
 // Given is the reason recorded for a value that the user set.
@@ -29,6 +31,8 @@ type Setting struct {
 	Spectrum []float64 `json:"spectrum,omitempty"`
 	// Curve is the criterion behind an automatic choice.
 	Curve *Curve `json:"curve,omitempty"`
+	// Levels, if it is set, scales the noise in each place of the one tile that is being solved.
+	Levels *measure.LevelMap `json:"-"`
 }
 
 // Curve is a criterion sampled over one parameter.

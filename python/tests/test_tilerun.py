@@ -64,6 +64,12 @@ class Test(unittest.TestCase):
         with self.assertRaisesRegex(AttributeError, "cartoon layer was not made"):
             tilerun.layers(array, layers=["denoised"]).cartoon
 
+    def test_repairs(self):
+        array = (scene(2) + 20 * np.sin(np.arange(300) ** 2)).astype("f4")
+        got = tilerun.layers(array, repair=["stripes", "pixels"], level="local")
+        self.same(got, self.by_program(self.save(array), "--repair=stripes,pixels", "--level=local"))
+        self.assertLessEqual({"stripes", "bad_pixels", "local"}, set(got.record["bands"][0]["noise_model"]))
+
     def test_axes(self):
         array = scene(4).astype("u1")
         want = tilerun.layers(array).noise

@@ -58,8 +58,9 @@ var bm3d = &method.Method{
 		hard, wiener := searches(v)
 		return hard.reach() + wiener.reach() + targetsHalo(v) + 8
 	},
-	GapHalo: mirrorReach,
-	Planes:  4,
+	GapHalo:      mirrorReach,
+	Planes:       4,
+	FollowsLevel: true,
 	Extra: func(v method.Values, width, height int) int64 {
 		hard, wiener := searches(v)
 		return hard.keptBytes(width, height) + wiener.keptBytes(width, height) +
@@ -139,7 +140,7 @@ func (g *grouping) solve(f field.Plane, s method.Setting) method.Result {
 	if !g.found {
 		g.hard.find(g.Arena, noisy, sharedNoise(noise, v["gamma"]))
 	}
-	g.hard.collaborate(g.Arena, basic, hardThreshold, noise.times(boost*v["lambda_3d"]), window, noisy)
+	g.hard.collaborate(g.Arena, basic, hardThreshold, noise.times(boost*v["lambda_3d"]), s.Levels, window, noisy)
 	kernel.MaskLike(basic, basic, f)
 
 	if v["amplitude"] > 0 {
@@ -151,7 +152,8 @@ func (g *grouping) solve(f field.Plane, s method.Setting) method.Result {
 		kernel.Mix(u, float32(1-v["blend"]), basic, float32(v["blend"]), noisy)
 		g.wiener.find(g.Arena, u, sharedBlots(noise, v["gamma"]))
 	}
-	g.wiener.collaborate(g.Arena, u, wienerFilter, noise.times(boost*math.Sqrt(v["mu2"])), window, noisy, basic)
+	g.wiener.collaborate(g.Arena, u, wienerFilter, noise.times(boost*math.Sqrt(v["mu2"])), s.Levels, window,
+		noisy, basic)
 	kernel.MaskLike(u, u, f)
 
 	g.found = true

@@ -5,6 +5,7 @@ import (
 
 	"tilerun/internal/field"
 	"tilerun/internal/kernel"
+	"tilerun/internal/measure"
 )
 
 const groupSize = side * kernel.GroupRow
@@ -48,12 +49,14 @@ type collaboration struct {
 
 	groups                 [][]float32 // one for each plane
 	levels, noise, columns []float32
-	leastNoise             float32 // that a group counts as having left
+	scaled                 []float32 // levels, for the current group
+	leastNoise             float32   // that a group counts as having left
 }
 
-// collaborate sets dst to planes[0], filtered in m's groups against noise. The planes are reflected.
+// collaborate sets dst to planes[0], filtered in m's groups against noise, which local may scale.
+// The planes are reflected.
 func (m *matches) collaborate(arena *field.Arena, dst field.Plane, how shrinkage, noise colouredNoise,
-	window [8]float32, planes ...field.Plane) {
+	local *measure.LevelMap, window [8]float32, planes ...field.Plane) {
 	defer arena.Scratch()()
 	c := &collaboration{Arena: arena, shrinkage: how, window: window, planes: planes, sum: dst, cover: arena.Zeros(),
 		slots: m.ringRows(arena.H), next: -side}
@@ -77,7 +80,8 @@ func (m *matches) collaborate(arena *field.Arena, dst field.Plane, how shrinkage
 			for b, offset := range group {
 				at[b] = starts[offset.Y+m.radius] + side*(x+offset.X)
 			}
-			weight, corner := c.filter(at[:len(group)]), arena.Lo+y*arena.Stride+x
+			level := local.At(arena.Bounds.Min.X+x+side/2, arena.Bounds.Min.Y+y+side/2)
+			weight, corner := c.filter(at[:len(group)], level), arena.Lo+y*arena.Stride+x
 			for _, offset := range group {
 				c.cover[corner+offset.Y*arena.Stride+offset.X] += weight
 			}
@@ -95,7 +99,7 @@ func (c *collaboration) allocate() {
 		c.rings, c.groups = append(c.rings, c.Buffer(c.slots*side*c.Stride)), append(c.groups, c.Buffer(groupSize))
 	}
 	c.filtered, c.columns = c.Buffer(c.slots*side*c.Stride), c.Buffer(side*2*run)
-	c.levels, c.noise = c.Buffer(groupSize), c.Buffer(kernel.GroupRow)
+	c.levels, c.scaled, c.noise = c.Buffer(groupSize), c.Buffer(groupSize), c.Buffer(kernel.GroupRow)
 }
 
 // setLevels gives each coefficient of a group the variance of its noise.
@@ -145,8 +149,9 @@ func (c *collaboration) eachRun(y int, do func(pixel, coefficient, n int)) {
 }
 
 // filter shrinks the group whose blocks start at the given indices of the
-// rings. It returns the group's weight: the less noise is left, the more.
-func (c *collaboration) filter(at []int) (weight float32) {
+// rings, and whose noise is level times the scene's.
+// It returns the group's weight: the less noise is left, the more.
+func (c *collaboration) filter(at []int, level float32) (weight float32) {
 	n := side * len(at)
 	for i, group := range c.groups {
 		kernel.GatherBlocks(group, kernel.GroupRow, c.rings[i], at)
@@ -154,7 +159,12 @@ func (c *collaboration) filter(at []int) (weight float32) {
 			kernel.HaarLevel(0, half, half, group)
 		}
 	}
-	c.shrink(n, c.noise, c.groups, c.levels)
+	levels := c.levels
+	if level != 1 {
+		levels = c.scaled
+		kernel.Affine(levels, c.levels, level*level, 0)
+	}
+	c.shrink(n, c.noise, c.groups, levels)
 	for half := side; half < n; half *= 2 {
 		kernel.HaarLevel(0, half, half, c.groups[0])
 	}
@@ -162,7 +172,7 @@ func (c *collaboration) filter(at []int) (weight float32) {
 	var folded [kernel.Lanes]float32
 	clear(c.noise[n:])
 	kernel.Fold(0, len(folded), folded[:], c.noise)
-	left := c.leastNoise
+	left := float32(c.leastNoise * level * level)
 	for _, part := range folded {
 		left += part
 	}

@@ -39,9 +39,10 @@ var dct = &method.Method{
 		s.Choose("stagger", 1, "default")
 		tuneShrinkage(m, s, scene, "threshold")
 	},
-	Halo:    func(v method.Values) int { return 16 + targetsHalo(v) },
-	GapHalo: mirrorReach,
-	Planes:  4,
+	Halo:         func(v method.Values) int { return 16 + targetsHalo(v) },
+	GapHalo:      mirrorReach,
+	Planes:       4,
+	FollowsLevel: true,
 	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 		if s.Values["sigma"] == 0 {
 			return method.Result{Kept: f}
@@ -49,6 +50,7 @@ var dct = &method.Method{
 		sigma, u := s.Values["sigma"], arena.Clone(f)
 		defer arena.Scratch()()
 		d := newSlider(arena)
+		d.local = s.Levels
 		noisy := d.unzip(u, arena.Buffer(len(f)))
 		d.filter(u, square, levels(s, s.Values["threshold"]*sigma, 1), noisy)
 		kernel.MaskLike(u, u, f)
@@ -113,6 +115,8 @@ type slider struct {
 	reels         [4][]float32 // in which those four slide along
 	runs          [2][]float32 // 8 rows of the signal and of the guide, transformed down the columns
 	gains, weight []float32
+	local         *measure.LevelMap // may be nil
+	level         []float32         // from it, for each patch of the current run
 }
 
 func newSlider(arena *field.Arena) *slider {
@@ -124,6 +128,7 @@ func newSlider(arena *field.Arena) *slider {
 		d.runs[i] = arena.Buffer(17 * run)
 	}
 	d.gains, d.weight = arena.Buffer(66*run), arena.Buffer(2*run)
+	d.level = arena.Buffer(run)
 	clear(d.gains)
 	return d
 }
@@ -150,6 +155,9 @@ func (d *slider) filter(dst field.Plane, l layout, levels *table, planes ...unzi
 	d.scroll(8)
 	for y := top; y < d.H; y += 2 {
 		for x := 0; x < across; x += patches {
+			if d.local != nil {
+				d.local.Along(d.level, d.Bounds.Min.X+2*x-2-shift, d.Bounds.Min.Y+y+4)
+			}
 			d.filterRun(first+y*s, x, min(patches, across-x), &l.window, levels, planes)
 		}
 		// No later patch covers the top two rows.
@@ -190,11 +198,18 @@ func (d *slider) filterRun(start, x, n int, window *[8]float32, levels *table, p
 	signal, guide := d.runs[0], d.runs[1]
 	clear(d.weight)
 	for k := range 8 {
-		rows := d.gains[lead+8*k*run:]
-		if len(planes) == 1 {
-			kernel.ThresholdPatches(0, lanes, rows, d.weight[lead:], signal[2*k*run:], &levels[k])
-		} else {
-			kernel.WienerGains(0, lanes, rows, d.weight[lead:], guide[2*k*run:], &levels[k])
+		rows, kept := d.gains[lead+8*k*run:], d.weight[lead:]
+		switch {
+		case len(planes) == 1 && d.local == nil:
+			kernel.ThresholdPatches(0, lanes, rows, kept, signal[2*k*run:], &levels[k])
+		case len(planes) == 1:
+			kernel.ThresholdPatchesAt(0, lanes, rows, kept, signal[2*k*run:], d.level, &levels[k])
+		case d.local == nil:
+			kernel.WienerGains(0, lanes, rows, kept, guide[2*k*run:], &levels[k])
+		default:
+			kernel.WienerGainsAt(0, lanes, rows, kept, guide[2*k*run:], d.level, &levels[k])
+		}
+		if len(planes) > 1 {
 			kernel.ApplyGains(0, lanes, rows, signal[2*k*run:])
 		}
 	}

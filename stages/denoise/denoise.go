@@ -29,6 +29,7 @@ func ApplyModel(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatme
 
 func applyWith(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatment, group *noise.Group,
 	methods method.Table) {
+	defer setFaultsAside(tiles, bands)()
 	if repeat := bands[0].Repeat; repeat != nil {
 		small := shrunk(tiles, repeat)
 		defer grow(tiles, small, repeat)
@@ -39,6 +40,7 @@ func applyWith(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatmen
 			clear(plane)
 		}
 	}
+	bands = withLevels(tiles, bands, group)
 	defer setTargetsAside(tiles, bands)()
 	if group != nil {
 		solveTogether(ctx, tiles, bands, group)
@@ -51,6 +53,8 @@ func applyWith(ctx context.Context, tiles []*tiling.Tile, bands []noise.Treatmen
 		m.Separate(ctx, t, tiling.Noise, t.Planes[tiling.Input], r, bands[i].Setting)
 		if r.Thermal && m.Solve != nil {
 			keepMean(t, r)
+		} else if local := bands[i].Local; local != nil && local.Intensity > 0 {
+			keepIntensity(t, r, local.Intensity)
 		} else if r.Lift != 0 {
 			r.Unbias(t.Planes[tiling.Noise], t.Planes[tiling.Input])
 		}

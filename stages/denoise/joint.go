@@ -5,6 +5,7 @@ import (
 
 	"tilerun/internal/field"
 	"tilerun/internal/kernel"
+	"tilerun/internal/measure"
 	"tilerun/internal/method"
 	"tilerun/internal/noise"
 	"tilerun/tiling"
@@ -37,7 +38,7 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Trea
 	}
 
 	mix(work, func(k, b int) float64 { return g.Components[k].Axis[b] * g.Weights[b] })
-	smooth := solveComponents(arena, tiles, g)
+	smooth := solveComponents(arena, tiles, bands, g)
 	back := func(b, k int) float64 { return g.Components[k].Axis[b] / g.Weights[b] }
 	mix(work, back)
 	if smooth {
@@ -46,11 +47,16 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []noise.Trea
 }
 
 // solveComponents turns the component in each noise plane into its noise. It reports whether it stored smooth parts.
-func solveComponents(arena *field.Arena, tiles []*tiling.Tile, g *noise.Group) (smooth bool) {
+func solveComponents(arena *field.Arena, tiles []*tiling.Tile, bands []noise.Treatment, g *noise.Group) (smooth bool) {
+	var levels []*measure.LevelMap
+	for _, b := range bands {
+		levels = append(levels, b.Setting.Levels)
+	}
 	m := Methods.Find(g.Components[0].Denoise.Method)
 	var follow follower
 	for k, t := range tiles {
 		free, s := arena.Scratch(), g.Components[k].Denoise
+		s.Levels = g.Components[k].Mixed(levels)
 		f := arena.Load(t.Planes[tiling.Noise])
 		var result method.Result
 		switch {

@@ -94,9 +94,14 @@ func HideTargets(m measure.Image, r working.Range, s method.Setting) map[int]flo
 		r.Backward(m.Pix[at:at+1], clutter)
 	}
 	for i := arena.Lo; i < arena.Hi; i++ {
-		if f[i] > most[i]+point {
+		// Most pixels are darker than something round them, and need no look at the level.
+		if !(max(f[i], patches[i]) > most[i]) {
+			continue
+		}
+		level := s.Levels.At(m.Bounds.Min.X+(i-arena.Lo)%arena.Stride, m.Bounds.Min.Y+(i-arena.Lo)/arena.Stride)
+		if f[i] > most[i]+float32(level*point) {
 			hide(i, mean[i:i+1])
-		} else if !(patches[i] > most[i]+blob) {
+		} else if !(patches[i] > most[i]+float32(level*blob)) {
 			continue
 		}
 		// The rest of a spread target would come out as a glow round it.

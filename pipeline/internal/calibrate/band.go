@@ -37,6 +37,7 @@ type band struct {
 	// intensityBias is the factor that would give denoised amplitudes their mean intensity.
 	intensityBias float64
 	radarLike     bool
+	signs         signs
 	// crops are parts of the windows as the denoiser sees them, by their places, for relating the band to others.
 	crops map[image.Point]measure.Image
 	// scene is what the decomposer was told, for relating the band to others.
@@ -59,12 +60,15 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	if b.info.Classes {
 		b.request.Denoise, b.request.Decompose, b.request.Noise = method.None.Name, method.None.Name, request.Gaussian
 	}
-	sorted, patches := measure.Sorted(windows), b.cutPatches(windows)
-	b.chooseRange(sorted)
-	b.radarLike = mayBeRadar(b.info, sorted)
 	if b.denoises() && b.request.Noise != request.Gaussian && b.request.Defaults > version.First {
 		b.Noise.Repeat = noise.FindRepeat(windows)
 	}
+	// The patches go through the whole chain later, so they keep their faults.
+	patches := b.cutPatches(windows)
+	b.mend(windows)
+	sorted := measure.Sorted(windows)
+	b.chooseRange(sorted)
+	b.radarLike = mayBeRadar(b.info, sorted)
 	var skewness float64
 	switch b.request.Noise {
 	case request.Speckle:
@@ -86,10 +90,15 @@ func (b *band) calibrate(ctx context.Context, windows []measure.Image, crop int)
 	}
 
 	steady := b.measureNoise(windows)
+	b.surveyLevels(steady)
 	if b.Speckle != nil {
 		b.recogniseIntensity(skewness)
+		b.recogniseSwathsOfAmplitude(steady)
 	}
 	scene := b.settleNoise(ctx, steady)
+	if local := b.Noise.Local; local != nil {
+		local.Intensity = method.Tidy(2 * b.level.Amplitude)
+	}
 
 	denoised := sync.OnceValue(func() (kept []measure.Image) {
 		for _, w := range steady[:min(len(steady), mostTried)] {

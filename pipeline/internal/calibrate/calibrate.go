@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"tilerun/internal/measure"
+	"tilerun/internal/noise"
 	"tilerun/internal/raster"
 	"tilerun/internal/version"
 	"tilerun/pipeline/internal/budget"
@@ -92,7 +93,11 @@ func (o *Planner) calibrate(ctx context.Context, in *scene.Input, src *source.So
 	if o.Request.Overlays != "" {
 		return o.calibrateTissue(ctx, in, src, scenes, t)
 	}
-	return o.calibrateBands(ctx, in.Source, src, scenes, t)
+	stripes, err := o.findStripes(ctx, in, src.Info(), scenes, t)
+	if err != nil {
+		return nil, err
+	}
+	return o.calibrateBands(ctx, in.Source, src, scenes, stripes, t)
 }
 
 // Footprint is that of calibrating a scene's bands.
@@ -106,9 +111,9 @@ func Footprint(r request.Request, src *source.Source) budget.Footprint {
 	return need.Reading(src)
 }
 
-// calibrateBands is calibrate for scenes as open gives them.
+// calibrateBands is calibrate for scenes as open gives them, with any stripes that their bands have.
 func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.Source, error), src *source.Source,
-	scenes []int, t budget.Timer) (*plan.Calibration, error) {
+	scenes []int, stripes []*noise.Stripes, t budget.Timer) (*plan.Calibration, error) {
 	info := src.Info()
 	room, err := o.Budget.Reserve(ctx, Footprint(o.Request, src), len(info.Bands))
 	if err != nil {
@@ -134,10 +139,12 @@ func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.So
 
 	c := &plan.Calibration{}
 	var doubts []doubt
+	var seen []signs
 	for batch := range batches(len(info.Bands)) {
-		bands, err := o.calibrateBatch(ctx, info, batch, room, t, func(band int) ([]measure.Image, error) {
-			windows, err := sample.Take(band)
-			return screen.pass(band, windows), err
+		bands, err := o.calibrateBatch(ctx, info, batch, stripes, room, t, func(b *band) ([]measure.Image, error) {
+			windows, err := sample.Take(b.index)
+			b.findFaults(windows)
+			return screen.pass(b.index, windows), err
 		})
 		if err != nil {
 			return nil, err
@@ -152,27 +159,35 @@ func (o *Planner) calibrateBands(ctx context.Context, open func(int) (*source.So
 		}
 		for _, b := range bands {
 			c.Bands, doubts = append(c.Bands, b.Band), append(doubts, b.doubt())
+			seen = append(seen, b.signs)
 		}
 	}
 	c.Warnings, err = screen.warnings()
-	c.Warnings = append(c.Warnings, notice(doubts)...)
+	advice := faultNotice(o.Request, c.Bands, seen)
+	if advice == nil { // faults mislead the measuring of noise, so any doubt about that can wait
+		advice = notice(doubts)
+	}
+	c.Warnings = slices.Concat(c.Warnings, advice, unjudgedWarning(o.Request, stripes))
 	return c, err
 }
 
 // calibrateBatch calibrates a run of bands, each by itself.
-func (o *Planner) calibrateBatch(ctx context.Context, scene raster.Info, batch []int, room budget.Room, t budget.Timer,
-	windowsOf func(band int) ([]measure.Image, error)) ([]band, error) {
+func (o *Planner) calibrateBatch(ctx context.Context, scene raster.Info, batch []int, stripes []*noise.Stripes,
+	room budget.Room, t budget.Timer, windowsOf func(*band) ([]measure.Image, error)) ([]band, error) {
 	bands := make([]band, len(batch))
 	group, bandCtx := errgroup.WithContext(ctx)
 	group.SetLimit(room.Busy)
 	for i, n := range batch {
 		bands[i] = band{request: o.Request, side: min(scene.Width, scene.Height), index: n, info: scene.Bands[n]}
+		if stripes != nil {
+			bands[i].Noise.Stripes = stripes[n]
+		}
 		if o.Request.Joint == request.Auto {
 			bands[i].grain.Frames = o.Axis()
 		}
 		group.Go(func() error {
 			return room.Work(bandCtx, t, "calibrate")(func() error {
-				windows, err := windowsOf(n)
+				windows, err := windowsOf(&bands[i])
 				bands[i].calibrate(bandCtx, windows, cropSide(o.Request, scene, len(batch)))
 				return err
 			})

@@ -38,7 +38,7 @@ func (o *Planner) calibrateTissue(ctx context.Context, in *scene.Input, src *sou
 		return nil, err
 	}
 	defer grey.Close()
-	c, err := o.calibrateBands(ctx, open, grey, scenes, t)
+	c, err := o.calibrateBands(ctx, open, grey, scenes, nil, t)
 	if err != nil {
 		return nil, err
 	}

@@ -42,7 +42,8 @@ type Speckle struct {
 
 // Treatment is what the denoise stage needs to know.
 func (b *Band) Treatment() noise.Treatment {
-	return noise.Treatment{Range: b.Range.Stabilised(b.Noise.Root), Repeat: b.Noise.Repeat, Setting: b.Denoise}
+	return noise.Treatment{Range: b.Range.Stabilised(b.Noise.Root), Repeat: b.Noise.Repeat, Setting: b.Denoise,
+		Faults: b.Noise.Faults, Local: b.Noise.Local}
 }
 
 // halo is the overlap that the band's methods need, in a group or alone, and with or without nodata.
@@ -75,6 +76,9 @@ func (b *Band) Check() error {
 // Suspects reports whether a noise layer of the given whiteness, and deviation in
 // stored units, is plainly not noise and large enough to matter.
 func (b *Band) Suspects(whiteness, deviation float64) bool {
+	if b.Noise.Faults.Any() {
+		return false
+	}
 	if b.Noise.Repeat != nil || denoise.FollowsGrain(b.Denoise) || !b.Range.IsLog() && deviation < 2*b.Range.Unit() {
 		return false
 	}

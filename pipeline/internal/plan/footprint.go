@@ -16,6 +16,8 @@ const (
 	stitchBytes = 8 * budget.MiB
 	// indexBytes covers a block's entries in the spool and the file's header, or a tile's in lists.
 	indexBytes = 64
+	// profileCopies of the stripes are held while a plan is written or read.
+	profileCopies = 4
 )
 
 // Footprint is that of tiles of so many planes on their way to a file or a stream.
@@ -40,6 +42,9 @@ func (p *Plan) Stitching() budget.Footprint {
 // Solving is the footprint of the plan's tiles, with the scratch planes of its methods.
 func (p *Plan) Solving() budget.Footprint {
 	f := p.Stitching()
+	for _, b := range p.Bands {
+		f.Fixed += profileCopies * int64(b.Noise.Stripes.Bytes())
+	}
 	w, h := p.Grid.Largest()
 	var most int64
 	for _, b := range slices.Concat(p.Bands, p.grouped()) {
@@ -51,6 +56,7 @@ func (p *Plan) Solving() budget.Footprint {
 	}
 	// A tile that is partly nodata is solved in a copy. A worker that solves is not stitching.
 	f.Worker = max(f.Worker, f.Tile+most)
+	f.Worker += p.repairBytes(w, h)
 	var shrunk int64
 	for _, g := range p.Groups {
 		f.Stack, f.Plane = max(f.Stack, len(g.Bands)), field.PlaneBytes(w, h)
@@ -68,4 +74,20 @@ func (p *Plan) Solving() budget.Footprint {
 		f.Worker += f.Tile + int64(frames)*f.Plane
 	}
 	return f
+}
+
+// repairBytes is what a worker holds to mend a stack of tiles and to map its levels.
+func (p *Plan) repairBytes(w, h int) (bytes int64) {
+	stack, plane := int64(1), field.PlaneBytes(w, h)
+	for _, g := range p.Groups {
+		stack = max(stack, int64(len(g.Bands)))
+	}
+	if slices.ContainsFunc(p.Bands, func(b Band) bool { return b.Noise.Faults.Any() }) {
+		// Each band is kept as it was read, with a list of its bad pixels. The search takes four planes more.
+		bytes += stack*plane*3/2 + 4*plane
+	}
+	if p.Request.Level != "" {
+		bytes += stack*plane/8 + 4*plane
+	}
+	return bytes
 }

@@ -71,6 +71,9 @@ func (p *Plan) checkBands() error {
 		if err := b.Check(); err != nil {
 			return err
 		}
+		if !b.Noise.Stripes.Fit(p.Scene.Width, p.Scene.Height) {
+			return errors.New("its stripes and its scene disagree")
+		}
 		asked := b.Denoise.Method == denoiser.Method && b.Decompose.Method == decomposer.Method
 		if !asked && !p.Scene.Bands[band].Classes {
 			return errors.New("its bands have different methods")

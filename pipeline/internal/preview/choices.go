@@ -27,6 +27,7 @@ func describe(p *plan.Plan, band int) []string {
 		noise += fmt.Sprintf("; bands %s are denoised together", numbers(p, together))
 	}
 	lines := []string{fmt.Sprintf("scale: %s;  %s", scale, noise)}
+	lines = append(lines, describeFaults(b.Noise)...)
 	for _, finding := range b.Noise.Findings {
 		lines = append(lines, "the check found that "+string(finding))
 	}

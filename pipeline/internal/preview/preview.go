@@ -54,7 +54,11 @@ func Draw(ctx context.Context, in scene.Input, rows []request.Request) (image.Im
 		if err != nil {
 			return nil, err
 		}
-		s.Rows = append(s.Rows, row(p, layers))
+		levels, err := levelPanel(p, src, bands[0], view)
+		if err != nil {
+			return nil, err
+		}
+		s.Rows = append(s.Rows, row(p, layers, levels))
 	}
 	return s.Draw()
 }
@@ -96,11 +100,13 @@ func title(p *plan.Plan, scenes []input.Scene, bands []int, view image.Rectangle
 	return text
 }
 
-func row(p *plan.Plan, layers []*tiling.Tile) sheet.Row {
+func row(p *plan.Plan, layers []*tiling.Tile, levels []sheet.Panel) sheet.Row {
 	band := layers[0].Band
 	caption := append(describe(p, band), listNoise(p)...)
 	caption[0] = fmt.Sprintf("band %d: %s", p.Request.BandNumber(band), caption[0])
-	return sheet.Row{Panels: panels(p, layers), Caption: caption, Curves: curves(&p.Bands[band])}
+	stripes := stripeCurves(p.Bands[band].Noise.Stripes, layers[0].Bounds, p.Request.Bounds().Min)
+	return sheet.Row{Panels: append(panels(p, layers), levels...), Caption: caption,
+		Curves: append(stripes, curves(&p.Bands[band])...)}
 }
 
 // panels shows the input and the cartoon on one stretch, and the other layers about zero.

@@ -29,6 +29,8 @@ type Request struct {
 	Named     []string        `json:"named,omitempty"`
 	Sigma     []float64       `json:"sigma,omitempty"`
 	Strength  float64         `json:"strength,omitempty"` // 0 for 1
+	Level     string          `json:"level,omitempty"`    // empty for the scene's
+	Repair    []string        `json:"repair,omitempty"`
 	Overlays  string          `json:"overlays,omitempty"` // empty if they are filtered
 	Scale     float64         `json:"scale"`
 	AutoScale bool            `json:"auto_scale,omitempty"`
@@ -89,6 +91,7 @@ func (r Request) Settled() (Request, error) {
 	r.Decompose = cmp.Or(r.Decompose, preset.Decompose, decompose.Methods[0].Name)
 	r.Scale = cmp.Or(r.Scale, DefaultScale)
 	r.settleNoise(preset)
+	r.settleRepair()
 	r.settleReading()
 	if err := r.Check(); err != nil {
 		return r, err
@@ -122,7 +125,7 @@ func (r Request) Check() error {
 	case r.Halo != nil && (*r.Halo < 0 || *r.Halo > MostHalo):
 		return Usage("--halo: %d is out of range; give 0 to %d pixels", *r.Halo, MostHalo)
 	}
-	return cmp.Or(r.checkNoise(), r.checkOverlays(), r.checkReading(), r.checkWriting())
+	return cmp.Or(r.checkNoise(), r.checkOverlays(), r.checkRepair(), r.checkReading(), r.checkWriting())
 }
 
 // Methods returns the settings that a checked request names.

@@ -78,6 +78,7 @@ func newRecord(p *plan.Plan, t *flow.Tally) *record {
 	var empty, structured []int
 	for i, band := range p.Bands {
 		measured := t.Band(i)
+		band.Noise.Stripes = band.Noise.Stripes.Summary()
 		b := recordedBand{Name: p.Scene.Bands[i].Name, Band: band, ValidPixels: measured.Planes[tiling.Input].Count,
 			Layers: map[string]recordedLayer{}, Whiteness: mean(measured.Whiteness),
 			Correlation: mean(measured.Correlation)}
