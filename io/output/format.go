@@ -38,6 +38,8 @@ type Format struct {
 
 	// memory, if set, is what finishing a layer takes outside Go's heap. It is only for a format that holds clips.
 	memory func(scene raster.Info) int64
+	// paces says that finishing a layer takes its own turns on the CPUs.
+	paces bool
 	// isOurs reports whether tilerun wrote a file.
 	isOurs func(*io.SectionReader) bool
 	// start returns the encoder for one set.

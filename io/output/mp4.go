@@ -26,6 +26,7 @@ var mp4Format = &Format{
 	side:      8192, // the most that H.264 holds
 	holds:     clips,
 	still:     pngFormat,
+	paces:     true,
 	memory:    func(scene raster.Info) int64 { return video.MP4{Width: scene.Width, Height: scene.Height}.Memory() },
 	isOurs: func(file *io.SectionReader) bool {
 		return isMarked(file, max(0, file.Size()-int64(len(trailer))), trailer)
@@ -98,7 +99,9 @@ func (m *mp4s) finish(ctx context.Context) error {
 			"to keep them, use --format png", 1<<shift))
 	}
 	return m.addEncoded(ctx, m.layers, func(ctx context.Context, i int, file *scratch.File) error {
-		if err := clip.Write(ctx, file.Path(), m.read(i, shift)); err != nil {
+		frames, stop := m.paced(ctx, m.read(i, shift))
+		defer stop()
+		if err := clip.Write(ctx, file.Path(), frames); err != nil {
 			return err
 		}
 		end, err := file.Size()
@@ -107,6 +110,28 @@ func (m *mp4s) finish(ctx context.Context) error {
 		}
 		return err
 	})
+}
+
+// paced passes on a few frames at each turn on a CPU. An encoder works only while it is fed,
+// so any number of them share the job's CPUs evenly. Call stop when done.
+func (m *mp4s) paced(ctx context.Context, frames io.Reader) (_ io.Reader, stop func()) {
+	const turnBytes = 2 << 20
+	r, w := io.Pipe()
+	var feeder sync.WaitGroup
+	feeder.Go(func() {
+		var err error
+		for err == nil {
+			err = m.Work(ctx, "encoding", 0, func() error {
+				_, err := io.CopyN(w, frames, turnBytes)
+				return err
+			})
+		}
+		w.CloseWithError(err) // which at the end is io.EOF
+	})
+	return r, func() {
+		_ = r.Close() // it cannot fail
+		feeder.Wait()
+	}
 }
 
 // shift is how many low bits must go for the whole clip to fit in 8. Sixteen-bit files often use few of theirs.

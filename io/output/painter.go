@@ -109,8 +109,14 @@ func (p *painter) fill(band int) float32 {
 
 // put stores samples step bytes apart, as many as dst has room for.
 func (p *painter) put(dst []byte, step int, samples *[tiling.BlockSize]float32) {
+	if step == 1 {
+		for i, v := range samples[:len(dst)] {
+			dst[i] = byte(int32(v))
+		}
+		return
+	}
 	last := p.bytes - 1
-	for at, i := 0, uint8(0); at < len(dst); at, i = at+step, i+1 {
+	for at, i := 0, 0; at < len(dst); at, i = at+step, i+1 {
 		v := int32(samples[i])
 		dst[at] = byte(v >> 8)
 		dst[at+last] = byte(v)

@@ -30,7 +30,8 @@ type Writer struct {
 	Scratch string
 	Workers int
 	// Work runs a step when there is a CPU for it, and so much memory outside Go's heap.
-	Work func(ctx context.Context, doing string, bytes int64, step func() error) error
+	// Hold waits only for the memory.
+	Work, Hold func(ctx context.Context, doing string, bytes int64, step func() error) error
 
 	encoder   encoder
 	described []Layer // of the first frame
@@ -142,7 +143,8 @@ func (w *Writer) newScratch() (*scratch.File, error) {
 	return file, err
 }
 
-// addEncoded adds the layers' files. encode makes the i'th on scratch storage, with a CPU of its own.
+// addEncoded adds the layers' files. encode makes the i'th on scratch storage. It has a CPU of its own,
+// unless the format paces itself.
 func (w *Writer) addEncoded(ctx context.Context, layers []Layer,
 	encode func(ctx context.Context, i int, file *scratch.File) error) error {
 	made := make([]*scratch.File, len(layers))
@@ -152,10 +154,14 @@ func (w *Writer) addEncoded(ctx context.Context, layers []Layer,
 			return err
 		}
 	}
+	run := w.Work
+	if w.Format.paces {
+		run = w.Hold
+	}
 	encoders, ctx := errgroup.WithContext(ctx)
 	for i, l := range layers {
 		encoders.Go(func() error {
-			return w.Work(ctx, "encoding", w.Format.Memory(l.Info), func() error { return encode(ctx, i, made[i]) })
+			return run(ctx, "encoding", w.Format.Memory(l.Info), func() error { return encode(ctx, i, made[i]) })
 		})
 	}
 	if err := encoders.Wait(); err != nil {

@@ -37,6 +37,13 @@ const spareBytes = 7
 
 // convert fills dst from samples that are step bytes apart.
 func (t Type) convert(dst []float32, src []byte, step int) {
+	// Nearly every clip is of plain bytes.
+	if t.Bytes == 1 && t.bits() == 8 && !t.Signed {
+		for i := range dst {
+			dst[i] = float32(src[i*step])
+		}
+		return
+	}
 	// Each value is first moved to the top of a word.
 	up, down := 64-t.bits()-t.Shift, 64-t.bits()
 	for i := range dst {

@@ -153,6 +153,11 @@ func (b *Budget) Work(ctx context.Context, timer Timer, stage string) Work {
 // Do runs a step when there is a CPU for it, and so much memory outside Go's heap, as for a child process.
 // The caller must hold no CPU and, unless bytes is 0, no room: it could wait for itself.
 func (b *Budget) Do(ctx context.Context, doing string, bytes int64, step func() error) error {
+	return b.Hold(ctx, doing, bytes, func() error { return b.Work(ctx, nil, doing)(step) })
+}
+
+// Hold is Do for a step that takes its own turns on the CPUs.
+func (b *Budget) Hold(ctx context.Context, doing string, bytes int64, step func() error) error {
 	if bytes > b.Available() {
 		return fmt.Errorf("%s it needs %d MiB of memory and may use %d; raise --memory",
 			doing, TotalMiB(bytes), b.Memory/MiB)
@@ -164,5 +169,5 @@ func (b *Budget) Do(ctx context.Context, doing string, bytes int64, step func() 
 		}
 		defer room.Release()
 	}
-	return b.Work(ctx, nil, doing)(step)
+	return step()
 }

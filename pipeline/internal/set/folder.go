@@ -42,7 +42,8 @@ func (f Folder) ClaimFile(ctx context.Context, p store.Place, check store.Check)
 
 func (f Folder) newWriter(format *output.Format, frames int) *output.Writer {
 	b := f.Budget
-	return &output.Writer{Format: format, Frames: frames, Scratch: b.Scratch, Workers: b.Workers, Work: b.Do}
+	return &output.Writer{Format: format, Frames: frames, Scratch: b.Scratch, Workers: b.Workers,
+		Work: b.Do, Hold: b.Hold}
 }
 
 // WriteJSON writes v as records and plans are written.
