@@ -66,9 +66,10 @@ func (c cloud) placed(name string) {
 		"-a_nodata 70", scene(40, 30))
 }
 
-// expectLayers compares the layers under a prefix of the bucket "out" with those in one of the lab's folders.
-func (c cloud) expectLayers(prefix, folder string) {
+// expectLayers compares the layers under a prefix of the bucket "out" with those in the lab's folder "want".
+func (c cloud) expectLayers(prefix string) {
 	c.Helper()
+	const folder = "want"
 	got, count := c.Objects("out/"+prefix), 0
 	testkit.Check(fs.WalkDir(os.DirFS(c.path(folder)), ".", func(name string, e fs.DirEntry, err error) error {
 		if err == nil && !e.IsDir() {
@@ -99,7 +100,7 @@ func TestABucketGivesWhatADiskGives(t *testing.T) {
 	testkit.Must(c.run(c.path("scenes"), c.path("want"), cheap()))
 	for _, scheme := range buckettest.Schemes {
 		testkit.Must(c.run(scheme+"://in/scenes", scheme+"://out/"+scheme, cheap()))
-		c.expectLayers(scheme+"/", "want")
+		c.expectLayers(scheme+"/")
 	}
 }
 
@@ -118,7 +119,7 @@ func TestOneObjectCostsTheSameAmongTenThousand(t *testing.T) {
 		requests := map[string]int{}
 		for _, folder := range []string{"few", "many"} {
 			testkit.Must(c.run(scheme+"://in/"+folder+"/scene1.tif", scheme+"://out/"+scheme+folder, cheap()))
-			c.expectLayers(scheme+folder+"/", "want")
+			c.expectLayers(scheme+folder+"/")
 			requests[folder] = c.Requests()
 		}
 		t.Log(scheme, requests)
@@ -211,7 +212,7 @@ func TestABucketThatCannotBeListedCanStillBeRead(t *testing.T) {
 		return isInput && c.Objects("in/")[name] == nil
 	}))
 	testkit.Must(c.run("s3://in/scenes/a.tif", "s3://out/a", cheap()))
-	c.expectLayers("a/", "want")
+	c.expectLayers("a/")
 	if _, err := c.run("s3://in/scenes/b.tif", "s3://out/a", cheap()); err == nil ||
 		!strings.Contains(err.Error(), "403") {
 		t.Errorf("a hidden input gave %v", err)

@@ -74,8 +74,9 @@ func TestSharingEdgesDoesNotBlurSmallFields(t *testing.T) {
 			named := l.run(in, options{Denoise: "none", Decompose: "vtv:weight=1.75"})
 			l.equal("the groups", together.edgeGroups(), [][]int{{0, 1, 2, 3}})
 			l.equal("a weight that is named", named.record().Edges[0].Decompose.Values["weight"], 1.75)
+			// It is over 2 at the usual weight.
 			testkit.Near(t, "the error over that alone",
-				left(together.layer("cartoon", 1), alone.layer("cartoon", 1), truth[1]), 0, 1.2) // over 2 at the usual weight
+				left(together.layer("cartoon", 1), alone.layer("cartoon", 1), truth[1]), 0, 1.2)
 		})
 	}
 }

@@ -49,7 +49,7 @@ func TestASceneThatGoogleKeepsCompressedIsRead(t *testing.T) {
 	}
 	testkit.Check(c.runAll(c.path("scenes"), c.path("want"), cheap()))
 	testkit.Check(c.runAll("gs://in/scenes", "gs://out/a", cheap()))
-	c.expectLayers("a/", "want")
+	c.expectLayers("a/")
 }
 
 func TestAFolderThatCannotBeListedGetsASentence(t *testing.T) {
@@ -74,5 +74,5 @@ func TestASetIsReplacedUnderAPolicyThatDemandsConditions(t *testing.T) {
 	o.Scale, o.Overwrite = 3, true
 	testkit.Check(c.runAll(in, "s3://out/a", o))
 	testkit.Check(c.runAll(in, c.path("want"), o))
-	c.expectLayers("a/", "want")
+	c.expectLayers("a/")
 }

@@ -24,7 +24,8 @@ func Sample(ctx context.Context, path string, width, height int, truth string, o
 		info := raster.Info{Width: width, Height: height, Bands: []raster.Band{{Scale: 1}},
 			Georef: raster.Georef{CRS: "EPSG:32631", Transform: []float64{500_000, 0.5, 0, 5_400_000, 0, -0.5}}}
 		if info.Check() != nil {
-			return request.Usage("--size: %dx%d is out of range; give 1 to %d pixels a side", width, height, raster.MaxSide)
+			return request.Usage("--size: %dx%d is out of range; give 1 to %d pixels a side",
+				width, height, raster.MaxSide)
 		}
 		grid := tiling.Grid{Width: width, Height: height, Tile: tiling.BlockSize}
 		layout := flow.Layout{Grid: grid, Bands: 1, Planes: []int{scenePlane},
@@ -41,8 +42,9 @@ func Sample(ctx context.Context, path string, width, height int, truth string, o
 				end.Files = append(end.Files, output.Layer{Info: info, Place: place})
 			}
 		}
+		p := &plan.Plan{Scene: info, Grid: grid, Calibration: plan.Calibration{Bands: []plan.Band{{}}}}
 		return way.Way{
-			Start:    generator{&plan.Plan{Scene: info, Grid: grid, Calibration: plan.Calibration{Bands: []plan.Band{{}}}}},
+			Start:    generator{p},
 			End:      end,
 			Budget:   j.Budget,
 			Frames:   1,

@@ -139,12 +139,12 @@ func (l Layer) unusedEnd(of raster.Integers) *float64 {
 
 // Estimate is what a block of a layer's first band takes in a COG. Other formats are taken to be as large.
 func (c Coding) Estimate(l Layer, pixels []float32) (size int, err error) {
-	count := func(_ tiling.Key, data []byte) error {
+	count := func(data []byte) error {
 		size += len(data)
 		return nil
 	}
 	if !c.packed || !l.IsInteger() {
-		err = c.Compression.Encode(pixels, func(data []byte) error { return count(tiling.Key{}, data) })
+		err = c.Compression.Encode(pixels, count)
 		return size, err
 	}
 	read := func(_ int, dst []float32) error {
@@ -152,6 +152,7 @@ func (c Coding) Estimate(l Layer, pixels []float32) (size int, err error) {
 		return nil
 	}
 	l.Bands = l.Bands[:1]
-	err = integerFile(l, c.Compression).Encode(0, read, count)
+	put := func(_ tiling.Key, data []byte) error { return count(data) }
+	err = integerFile(l, c.Compression).Encode(0, read, put)
 	return size, err
 }

@@ -127,7 +127,7 @@ def describe(array: Any, plane: tuple[int, int]) -> list[dict[str, Any]]:
     # rioxarray keeps a file's band names here, and their numbers in a coordinate. A variable's long name is prose.
     names = array.attrs.get("long_name")
     bands = array.isel({array.dims[axis]: 0 for axis in plane})
-    described = []
+    described: list[dict[str, Any]] = []
     for at in np.ndindex(bands.shape):
         coords = bands[at].coords
         steps = {key: coords[key].item() for key in ("band", "variable", *bands.dims) if key in coords}
