@@ -269,8 +269,11 @@ func (c *sweepCase) process(more ...string) *exec.Cmd {
 func (c *sweepCase) checkKilledRun(want string) {
 	cmd, dir, enough := c.process(), filepath.Join(c.dir, "process"), 1+c.rng.IntN(5)
 	testkit.Check(cmd.Start())
-	ended := make(chan error)
-	go func() { ended <- cmd.Wait() }()
+	ended := make(chan struct{})
+	go func() {
+		_ = cmd.Wait() // it may be killed, or finish first
+		close(ended)
+	}()
 	for running := true; running; {
 		select {
 		case <-ended:
