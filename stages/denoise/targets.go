@@ -66,7 +66,7 @@ func setTargetsAside(tiles []*tiling.Tile, bands []noise.Treatment) (restore fun
 //
 // A pixel is measured against the brightest of the patches that ring it, so
 // that the edge of a bright field, or a bright line, is not taken for a target.
-func HideTargets(m measure.Image, r working.Range, s method.Setting) map[int]float32 {
+func HideTargets(m measure.Image, r working.Scale, s method.Setting) map[int]float32 {
 	point := float32(s.Values["targets"] * s.Values["sigma"])
 	if point == 0 {
 		return nil
