@@ -55,12 +55,14 @@ func (b *Budget) Fit(f Footprint, tiles int) (Room, error) {
 	if least := max(f.Bytes(stack, 1), f.After); least > b.Available() {
 		short := fmt.Sprintf("the job needs %d MiB of memory and may use %d; raise --memory",
 			TotalMiB(least), b.Memory/MiB)
-		if f.After == least {
+		switch {
+		case f.After == least:
 			return Room{}, fmt.Errorf("to encode its layers, %s", short)
-		}
-		if f.Foreign > least/2 {
+		case f.Foreign > least/2:
 			return Room{}, fmt.Errorf("its decoder holds so much of it at once that %s, "+
 				"or convert it with gdal_translate -co TILED=YES -co INTERLEAVE=BAND", short)
+		case f.Tile == 0:
+			return Room{}, fmt.Errorf("to measure it, %s, with some to spare for solving", short)
 		}
 		return Room{}, fmt.Errorf("%s, or use a smaller --tile or --halo", short)
 	}
