@@ -8,6 +8,7 @@ import (
 	"tilerun/internal/field"
 	"tilerun/internal/kernel"
 	"tilerun/internal/measure"
+	"tilerun/internal/pool"
 )
 
 // A stripe shows as a step from one line to the next that is the same all along them. The ground's steps are not.
@@ -41,26 +42,59 @@ func NewStripeSurvey(bounds image.Rectangle, wholeNumbers bool) *StripeSurvey {
 	return s
 }
 
-// Add takes in the steps from each pixel of core to the next. m holds core and the pixels round it, and is overwritten.
-func (s *StripeSurvey) Add(m measure.Image, core image.Rectangle) {
-	values, unit := glance(m)
-	if unit == 0 {
+// StripeBlock is what one block shows.
+type StripeBlock struct {
+	values []float32 // a few of them, in ascending order
+	middle float64   // the runs count brightness from this
+	unit   float64   // and have this unit
+	runs   []stepRun
+}
+
+// stepRun has the sums along a short part of some lines.
+type stepRun struct {
+	axis, stretch, first int
+	w, b, bb, d, bd      []float32
+}
+
+// Measure looks at the steps from each pixel of core to the next. m holds core and the pixels round it,
+// and is overwritten. Any number of blocks may be measured at once.
+func (s *StripeSurvey) Measure(m measure.Image, core image.Rectangle) (b StripeBlock) {
+	b.values, b.unit = glance(m)
+	if b.unit == 0 {
+		return b
+	}
+	b.middle = measure.Quantile(b.values, 0.5)
+	blank(m, deadLines(m, b.unit))
+	// On this scale no square overflows, whatever the units.
+	kernel.Rescale(m.Pix, m.Pix, float32(b.middle), float32(1/b.unit), 1<<20)
+	floor := float32(1e-3)
+	if s.whole { // a narrower weight would find the commonest whole step, and not the mean
+		floor += float32(1 / (b.unit * b.unit))
+	}
+	m.Bounds, core = m.Bounds.Sub(s.bounds.Min), core.Sub(s.bounds.Min)
+	rows := measure.Image{Bounds: turn(m.Bounds), Pix: pool.Get(len(m.Pix))}
+	defer pool.Put(rows.Pix)
+	kernel.Transpose(rows.Pix, m.Bounds.Dy(), m.Pix, m.Bounds.Dx(), m.Bounds.Dx(), m.Bounds.Dy())
+	size := s.bounds.Size()
+	b.runs = append(columnRuns(0, m, core, size, floor), columnRuns(1, rows, turn(core), image.Pt(size.Y, size.X), floor)...)
+	return b
+}
+
+// Add takes in a block. The order shows in the last bits, so it must be the same in every run.
+func (s *StripeSurvey) Add(b StripeBlock) {
+	if b.unit == 0 {
 		return
 	}
-	middle := measure.Quantile(values, 0.5)
 	if !s.begun {
-		s.begun, s.origin, s.extremes = true, middle, [2]float32{float32(middle), float32(middle)}
+		s.begun, s.origin, s.extremes = true, b.middle, [2]float32{float32(b.middle), float32(b.middle)}
 	}
-	s.noteExtremes(values)
-	for _, at := range deadLines(m, unit) {
-		m.Pix[at] = kernel.NaN
+	s.noteExtremes(b.values)
+	for _, r := range b.runs {
+		for x := range r.w {
+			sums := stepSums{float64(r.w[x]), float64(r.b[x]), float64(r.bb[x]), float64(r.d[x]), float64(r.bd[x])}
+			s.steps[r.axis][r.stretch][r.first+x].add(sums.moved((b.middle-s.origin)/b.unit), b.unit)
+		}
 	}
-	// On this scale no square overflows, whatever the units.
-	kernel.Rescale(m.Pix, m.Pix, float32(middle), float32(1/unit), 1<<20)
-	corner := s.bounds.Min
-	m.Bounds, core = m.Bounds.Sub(corner), core.Sub(corner)
-	s.addColumns(0, m, core, s.bounds.Dy(), middle, unit)
-	s.addColumns(1, turned(m), turn(core), s.bounds.Dx(), middle, unit)
 }
 
 // glance returns a few hundred of m's values in ascending order, and the typical step between neighbours that differ.
@@ -100,61 +134,46 @@ func (s *StripeSurvey) noteExtremes(sorted []float32) {
 
 func turn(r image.Rectangle) image.Rectangle { return image.Rect(r.Min.Y, r.Min.X, r.Max.Y, r.Max.X) }
 
-// turned returns a copy of m whose rows are its columns.
-func turned(m measure.Image) measure.Image {
-	t := measure.Image{Bounds: turn(m.Bounds), Pix: make([]float32, len(m.Pix))}
-	kernel.Transpose(t.Pix, m.Bounds.Dy(), m.Pix, m.Bounds.Dx(), m.Bounds.Dx(), m.Bounds.Dy())
-	return t
-}
-
-// addColumns adds the steps between m's columns, which are length long in the scene. A pixel v stands for middle + v·unit.
-func (s *StripeSurvey) addColumns(axis int, m measure.Image, core image.Rectangle, length int, middle, unit float64) {
+// columnRuns sums the steps between m's columns, in a scene of the given size. floor is the least unrest.
+func columnRuns(axis int, m measure.Image, core image.Rectangle, size image.Point, floor float32) (runs []stepRun) {
 	arena := field.New(m.Bounds)
 	defer arena.Release()
 	u, lo, hi := arena.Load(m.Pix), arena.Lo, arena.Hi
-	step, level, rough, unrest := arena.Blank(), arena.Blank(), arena.Blank(), arena.Blank()
+	padded := func() field.Plane {
+		p := arena.Buffer(len(u))
+		arena.Pad(p, lo, hi, kernel.NaN)
+		return p
+	}
+	step, level, unrest := padded(), padded(), padded()
 	kernel.Difference(step[lo:hi], u[lo+1:], u[lo:], 1)
 	kernel.Mix(level[lo:hi], 0.5, u[lo+1:], 0.5, u[lo:])
 	// Stripes do not change along a line, so this measures the ground and the noise alone.
 	kernel.Unrest(lo, hi, arena.Stride, unrest, step)
-	kernel.BoxMean(lo, hi, arena.Stride, rough, unrest)
-	kernel.BoxMean(lo, hi, arena.Stride, unrest, rough)
-	floor := float32(1e-3)
-	if s.whole { // a narrower weight would find the commonest whole step, and not the mean
-		floor += float32(1 / (unit * unit))
-	}
+	kernel.BoxMean(lo, hi, arena.Stride, u, unrest)
+	kernel.BoxMean(lo, hi, arena.Stride, unrest, u)
 
 	const longestRun = 64
-	n := min(core.Max.X, len(s.steps[axis][0])) - core.Min.X
-	var rows [6][]float32
-	for i := range rows {
-		rows[i] = arena.Buffer(n)
-	}
-	usual, w, d, b, bb, bd := rows[0], rows[1], rows[2], rows[3], rows[4], rows[5]
+	n := min(core.Max.X, size.X-1) - core.Min.X
+	sums := func() []float32 { return make([]float32, n) }
+	start := func(y int) int { return lo + (y-m.Bounds.Min.Y)*arena.Stride + core.Min.X - m.Bounds.Min.X }
+	usual := sums()
 	for top := core.Min.Y; top < core.Max.Y && n > 0; {
-		stretch := top * stretches / length
-		end := min(top+longestRun, core.Max.Y, ((stretch+1)*length+stretches-1)/stretches)
-		start := func(y int) int { return lo + (y-m.Bounds.Min.Y)*arena.Stride + core.Min.X - m.Bounds.Min.X }
-		clear(w)
-		clear(d)
+		r := stepRun{axis, top * stretches / size.Y, core.Min.X, sums(), sums(), sums(), sums(), sums()}
+		end := min(top+longestRun, core.Max.Y, ((r.stretch+1)*size.Y+stretches-1)/stretches)
 		for round := range 3 {
-			kernel.Divide(usual, d, w)
-			for _, sum := range rows[1:] {
-				clear(sum)
-			}
+			kernel.Divide(usual, r.d, r.w)
+			clear(r.w)
+			clear(r.d)
 			for y := top; y < end; y++ {
-				kernel.AddSteps(w, d, step[start(y):], unrest[start(y):], usual, float32(min(round, 1)), floor)
+				kernel.AddSteps(r.w, r.d, step[start(y):], unrest[start(y):], usual, float32(min(round, 1)), floor)
 			}
 		}
 		for y := top; y < end; y++ {
-			kernel.AddStepsByLevel(b, bb, bd, step[start(y):], unrest[start(y):], usual, level[start(y):], floor)
+			kernel.AddStepsByLevel(r.b, r.bb, r.bd, step[start(y):], unrest[start(y):], usual, level[start(y):], floor)
 		}
-		for x := range n {
-			run := stepSums{float64(w[x]), float64(b[x]), float64(bb[x]), float64(d[x]), float64(bd[x])}
-			s.steps[axis][stretch][core.Min.X+x].add(run.moved((middle-s.origin)/unit), unit)
-		}
-		top = end
+		runs, top = append(runs, r), end
 	}
+	return runs
 }
 
 // moved returns the sums with every brightness raised.
@@ -189,7 +208,7 @@ func StripesIn(windows []measure.Image, wholeNumbers bool) float64 {
 			continue
 		}
 		s := NewStripeSurvey(w.Bounds, wholeNumbers)
-		s.Add(measure.Image{Bounds: w.Bounds, Pix: slices.Clone(w.Pix)}, w.Bounds)
+		s.Add(s.Measure(measure.Image{Bounds: w.Bounds, Pix: slices.Clone(w.Pix)}, w.Bounds))
 		for axis, steps := range s.steps {
 			if least[axis] == 0 || isSparse(steps) {
 				continue

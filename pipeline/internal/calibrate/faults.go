@@ -66,7 +66,9 @@ func (b *band) seeBadPixels(windows []measure.Image, speckled bool) {
 // surveyLevels measures how the noise varies from place to place, once its level is known.
 func (b *band) surveyLevels(steady []measure.Image) {
 	asked := b.request.Level == request.Local
-	if b.info.Classes || !asked && !(b.advises() && b.request.MayFollowLevel()) {
+	// A mosaic or a swath shows in every band, so the first few will do for a notice.
+	advises := b.advises() && b.request.MayFollowLevel() && b.index < glanced
+	if b.info.Classes || !asked && !advises {
 		return
 	}
 	local, plain := noise.SurveyLevels(steady, b.estimate.Noise)

@@ -1,6 +1,7 @@
 package calibrate
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"image"
@@ -56,49 +57,86 @@ func (o *Planner) findStripes(ctx context.Context, in *scene.Input, info raster.
 // surveyStripes makes one pass, for some of the bands. A clip's frames come from one sensor, and share their stripes.
 func (o *Planner) surveyStripes(ctx context.Context, in *scene.Input, scenes, bands []int,
 	t budget.Timer) ([]*noise.Stripes, error) {
-	surveys, found := make([]*noise.StripeSurvey, len(bands)), make([]*noise.Stripes, len(bands))
-	pass := func(n int, last bool) error {
-		src, err := source.Open(func() (raster.Reader, error) { return readBands(in, n, bands) })
-		if err != nil {
-			return err
-		}
-		defer src.Close()
-		info := src.Info()
-		each := noise.StripeSurveyBytes(info.Width, info.Height)
-		need := budget.Footprint{Fixed: int64(len(bands)+1) * each, Worker: stripeBlockBytes, Shelf: 4 * info.Samples()}
-		room, err := o.Budget.Reserve(ctx, need.Reading(src), 1)
-		if err != nil {
-			return err
-		}
-		defer room.Release()
-		means := room.Means(ctx, t, "calibrate")
-		blocks := tiling.Grid{Width: info.Width, Height: info.Height, Tile: 2 * tiling.BlockSize, Halo: 4}
-		err = src.Gather(blocks, source.Range(0, blocks.Len()), means, func(b *tiling.Tile) error {
-			defer b.Release()
-			if surveys[b.Band] == nil {
-				surveys[b.Band] = noise.NewStripeSurvey(info.Bounds(), info.Bands[b.Band].Bits > 0)
-			}
-			return means.Work(func() error {
-				if !b.Empty() {
-					surveys[b.Band].Add(measure.Image{Bounds: b.Bounds, Pix: b.Planes[0]}, blocks.Core(b.Index))
-				}
-				return nil
-			})
-		})
-		for i := 0; i < len(bands) && last && err == nil; i++ {
-			err = means.Work(func() error {
-				found[i], surveys[i] = surveys[i].Stripes(), nil
-				return nil
-			})
-		}
-		return err
+	open := func(n int) (*source.Source, error) {
+		return source.Open(func() (raster.Reader, error) { return readBands(in, n, bands) })
 	}
-	for i, n := range scenes {
-		if err := pass(n, i == len(scenes)-1); err != nil {
+	src, err := open(scenes[0])
+	if err != nil {
+		return nil, err
+	}
+	defer src.Close()
+	info := src.Info()
+	need := budget.Footprint{Fixed: int64(len(bands)+1) * noise.StripeSurveyBytes(info.Width, info.Height),
+		Worker: stripeBlockBytes, Shelf: 4 * info.Samples()}
+	room, err := o.Budget.Reserve(ctx, need.Reading(src), stripeBlocks(info).Len()*len(bands))
+	if err != nil {
+		return nil, err
+	}
+	defer room.Release()
+	var surveys []*noise.StripeSurvey
+	for _, b := range info.Bands {
+		surveys = append(surveys, noise.NewStripeSurvey(info.Bounds(), b.Bits > 0))
+	}
+	means := room.Means(ctx, t, "calibrate")
+	for _, n := range scenes {
+		from := src
+		if n != scenes[0] {
+			if from, err = open(n); err != nil {
+				return nil, err
+			}
+			defer from.Close()
+		}
+		if err := addBlocks(surveys, from, means, room.Busy); err != nil {
 			return nil, err
 		}
 	}
-	return found, nil
+	var found []*noise.Stripes
+	err = means.Work(func() error {
+		for _, s := range surveys {
+			found = append(found, s.Stripes())
+		}
+		return nil
+	})
+	return found, err
+}
+
+// stripeBlocks depends on the scene alone, so that the stripes do not depend on the tiles.
+func stripeBlocks(info raster.Info) tiling.Grid {
+	return tiling.Grid{Width: info.Width, Height: info.Height, Tile: 2 * tiling.BlockSize, Halo: 4}
+}
+
+// addBlocks measures so many blocks at a time, and adds them to their bands' surveys in order.
+func addBlocks(surveys []*noise.StripeSurvey, src *source.Source, means source.Means, atOnce int) error {
+	var pending []func() error // each waits for a block, and adds it
+	grid := stripeBlocks(src.Info())
+	err := src.Gather(grid, source.Range(0, grid.Len()), means, func(t *tiling.Tile) (err error) {
+		if t.Empty() {
+			return nil
+		}
+		if len(pending) == atOnce {
+			err = pending[0]()
+			pending = pending[1:]
+		}
+		var block noise.StripeBlock
+		survey, done := surveys[t.Band], make(chan error, 1)
+		go func() {
+			defer t.Release()
+			done <- means.Work(func() error {
+				block = survey.Measure(measure.Image{Bounds: t.Bounds, Pix: t.Planes[0]}, grid.Core(t.Index))
+				return nil
+			})
+		}()
+		pending = append(pending, func() error {
+			err := <-done
+			survey.Add(block)
+			return err
+		})
+		return err
+	})
+	for _, add := range pending {
+		err = cmp.Or(err, add())
+	}
+	return err
 }
 
 // readBands opens some of a scene's bands, which are counted from 0.
