@@ -26,7 +26,7 @@ type Pixels struct {
 
 // Ground has sharp points too, but they soon thin out as the bar rises, and bad pixels do not. So the bar is the lowest
 // at which doubling it leaves about half. The bounds were set on Landsat 8, Pleiades and aerial scenes.
-const lowestBar, highestBar = 1.25, 10
+const lowestBar, highestBar = 1.25, 12
 
 func (p *Pixels) valid() bool {
 	return p == nil || p.Step >= 0 && p.Step < 1e30 && (p.Bar == 0 || p.Bar >= lowestBar) && len(p.Stuck) <= 16

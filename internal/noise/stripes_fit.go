@@ -277,7 +277,7 @@ func (c consensus) takeOutliers(stripes []float64) {
 	for x := 2; x+1 < len(s); x++ {
 		up, down := s[x-1], -s[x]
 		height := min(math.Abs(up), math.Abs(down))
-		stands := up*down > 0 && height > 4*usual && height > 5*max(c.doubt(x-1), c.doubt(x))
+		stands := up*down > 0 && height > 4*usual && height > 7*max(c.doubt(x-1), c.doubt(x))
 		shoulders := math.Copysign(0.5, up) * (s[x-2] - s[x+1])
 		if stands && shoulders < height/12+usual && math.Abs(up-down) < height/2+2*usual {
 			stripes[x] += (up + down) / 2
@@ -313,14 +313,14 @@ func (c consensus) random() []float64 {
 	// The median of a squared Gaussian is 0.455.
 	level, unsure := middleOf(slices.Clone(power[n/2:]))/0.455, middleOf(slices.Clone(doubt[n/2:]))
 	white := level - 1.5*unsure
-	if level < (2+24/math.Sqrt(float64(n)))*unsure {
+	if level < (2+30/math.Sqrt(float64(n)))*unsure {
 		white = 0
 	}
 	nearPower, nearDoubt := meanNear(power), meanNear(doubt)
 	spectrum[0] = 0
 	for k := 1; k < n; k++ {
 		ground := max(nearDoubt(k), nearPower(k)-2*white)
-		isPeak := k > n/16 && power[k] > 30*(nearDoubt(k)+white) &&
+		isPeak := k > max(n/16, 24) && power[k] > 30*(nearDoubt(k)+white) &&
 			power[k] > 60*middleOf(slices.Clone(power[max(k-12, 1):min(k+13, n)]))
 		if !isPeak {
 			spectrum[k] *= white / (white + ground + 1e-300)
