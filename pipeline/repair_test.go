@@ -181,7 +181,8 @@ func TestSwathsOfIntensityOrAmplitudeKeepTheirMeanIntensity(t *testing.T) {
 	few, many := sensor.Speckle(rng, truth, 2), sensor.Speckle(rng, truth, 12)
 	swaths := edited(few, func(x, y int, v float64) float64 { return []float64{v, many.At(x, y)}[x/200] })
 	for _, power := range []float64{1, 0.5} {
-		input := l.envi(fmt.Sprint("in", power), testkit.Map(swaths, func(v float64) float64 { return math.Pow(v, power) }))
+		stored := testkit.Map(swaths, func(v float64) float64 { return math.Pow(v, power) })
+		input := l.envi(fmt.Sprint("in", power), stored)
 		r := l.run(input, options{Preset: "sar", Decompose: "none", Level: "local"})
 		got := testkit.Map(r.denoised(0), func(v float64) float64 { return math.Pow(v, 1/power) })
 		for _, side := range []image.Rectangle{image.Rect(0, 0, 180, 200), image.Rect(220, 0, 400, 200)} {
@@ -210,6 +211,45 @@ func TestASoundSceneIsLeftAsItIs(t *testing.T) {
 	}
 }
 
+func TestSpeckleLosesItsStripesAndDeadLines(t *testing.T) {
+	l, truth, gains := newLab(t), hills(256, 400), gaussians(256, 0.15)
+	speckled := sensor.Speckle(testkit.Rand(), truth, 8)
+	spoiled := edited(speckled, func(x, y int, v float64) float64 {
+		if y == 123 || (7*x+13*y)%401 == 0 {
+			return 0
+		}
+		return v * (1 + gains[x])
+	})
+	input, o := l.envi("in", spoiled), options{Preset: "sar", Decompose: "none"}
+	plain := l.run(input, o).denoised(0)
+	o.Repair = []string{"stripes", "pixels"}
+	mended := l.run(input, o).denoised(0)
+	// The broadest part of the stripes stays, since 400 rows of speckle hide it.
+	testkit.Near(t, "the error over that without the flag", left(mended, plain, truth), 0, 0.75)
+	steps := func(m measure.Image) measure.Image {
+		return measure.NewImage(255, 1, func(x, _ int) float64 {
+			before, _ := measure.Moments(m.Crop(image.Rect(x, 0, x+1, 400)))
+			after, _ := measure.Moments(m.Crop(image.Rect(x+1, 0, x+2, 400)))
+			return after - before
+		})
+	}
+	// The speckle in a column's mean is itself 0.12 of its stripe.
+	testkit.Near(t, "what is left from column to column", left(steps(mended), steps(spoiled), steps(truth)), 0, 0.2)
+	line := image.Rect(0, 123, 256, 124)
+	testkit.Near(t, "what is left of the line", left(mended.Crop(line), spoiled.Crop(line), truth.Crop(line)), 0, 0.12)
+}
+
+func TestStripesInASmallIslandAreSaidToBeLeft(t *testing.T) {
+	l := newLab(t)
+	island := edited(testkit.Noisy(hills(300, 300), 3), func(_, y int, v float64) float64 {
+		if y > 60 {
+			return math.NaN()
+		}
+		return v
+	})
+	l.equal("the warning", l.run(l.envi("in", island), repairing("stripes")).advises("--window"), true)
+}
+
 // spoiled has every fault, in three related bands of integers with nodata.
 func (l lab) spoiled(w, h int) (input string, truth measure.Image) {
 	truth, rng, offsets := hills(w, h), testkit.Rand(), gaussians(w+2, 5)
@@ -225,7 +265,8 @@ func (l lab) spoiled(w, h int) (input string, truth measure.Image) {
 			return 8 * (v + offsets[x+b] + (2+10*float64(y)/float64(h))*rng.NormFloat64())
 		}), 0))
 	}
-	return l.raster("in.tif", "-ot UInt16 -a_nodata 0", bands...), punch(truth.Mix(8, truth, 0), math.NaN())
+	input = l.raster("in.tif", "-ot UInt16 -a_nodata 0 -a_srs EPSG:4326 -a_ullr 0 0 6 -4.2", bands...)
+	return input, punch(truth.Mix(8, truth, 0), math.NaN())
 }
 
 func TestAllRepairsGiveOneResultEveryWay(t *testing.T) {
@@ -253,7 +294,11 @@ func TestAllRepairsGiveOneResultEveryWay(t *testing.T) {
 	short = strings.Replace(short, `"codes":"`, `"codes":"AAAAAAAA`, 1)
 	l.fails(pipeline.Work(l.Context(), []byte(short), 0, options{}), "stripes")
 
-	o.Window = image.Rect(211, 33, 590, 400)
+	o.Area = "2,-3,5,-1"
+	kept := want.layer("noise", 1).Crop(image.Rect(200, 100, 500, 300))
+	l.close("an area", l.run(input, o).layer("noise", 1), kept, 0)
+
+	o.Area, o.Window = "", image.Rect(211, 33, 590, 400)
 	part := truth.Crop(o.Window)
 	testkit.Near(t, "the error in a window", measure.RMS(l.run(input, o).denoised(1), part)/8, 0, 2.5)
 }

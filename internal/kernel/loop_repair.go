@@ -17,7 +17,7 @@ func stepWeight(step, unrest, miss, floor float32) float32 {
 	return pick(unrest+abs(step) == 0, 0, weight)
 }
 
-// AddSteps adds a row of steps to the weighted sums of their columns. pull is 0 while no usual step is known, or else 1.
+// AddSteps adds a row of steps to the weighted sums of their columns. pull is 1, or 0 until usual is known.
 //
 //kernel:export AddSteps
 func addSteps(weights, sums, step, unrest, usual []float32, pull, floor float32) {

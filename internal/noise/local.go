@@ -63,7 +63,8 @@ func measurePowers(m measure.Image, n measure.Noise) powers {
 	p.smooth(p.scatter)
 	for i := p.Lo; i < p.Hi; i++ {
 		p.likely[i] = p.fine[i] - float32(groundShare*max(p.slope[i], 0))
-		p.proven[i] = p.likely[i] - float32(8*max(p.slope[i]-whiteSlope, 0)) - float32(40*max(p.scatter[i]-evenScatter, 0))
+		tilted, uneven := max(p.slope[i]-whiteSlope, 0), max(p.scatter[i]-evenScatter, 0)
+		p.proven[i] = p.likely[i] - float32(8*tilted) - float32(40*uneven)
 	}
 	p.open(p.likely)
 	p.open(p.proven)
@@ -156,8 +157,8 @@ func powerWeights(n measure.Noise, from, to int) (weights [8][8]float32) {
 	return weights
 }
 
-// SurveyLevels measures how the level varies in windows on the stabilised scale, whose noise is n. It is nil if there is
-// no noise. plain says that the change is large, and beyond doubt.
+// SurveyLevels measures how the level varies in windows on the stabilised scale, whose noise is n.
+// It is nil if there is no noise. plain says that the change is large, and beyond doubt.
 func SurveyLevels(windows []measure.Image, n measure.Noise) (l *Local, plain bool) {
 	l = &Local{Level: method.Tidy(n.Sigma), Least: 1, Most: 1}
 	if !l.valid() {
@@ -215,7 +216,7 @@ func MapLevels(images []measure.Image, bands []Treatment, g *Group) []*measure.L
 			share := c.Axis[b] * g.Weights[b]
 			t.Range.Forward(steady.Pix, images[b].Pix)
 			kernel.Mix(weakest.Pix, 1, weakest.Pix, float32(share), steady.Pix)
-			variance += math.Pow(share*t.Local.Level, 2)
+			variance += share * share * t.Local.Level * t.Local.Level
 		}
 		p := measurePowers(weakest, measure.Noise{Sigma: math.Sqrt(variance), Spectrum: c.Denoise.Spectrum})
 		defer p.Release()

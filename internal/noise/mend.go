@@ -13,8 +13,8 @@ type Faults struct {
 	Pixels  *Pixels  `json:"bad_pixels,omitempty"`
 }
 
-// Any reports whether there is anything to mend.
-func (f Faults) Any() bool { return f.Pixels != nil || len(f.Stripes.directions()) > 0 }
+// Mends reports whether there is anything to mend.
+func (f Faults) Mends() bool { return f.Pixels != nil || len(f.Stripes.directions()) > 0 }
 
 // Mend takes the faults out of one part of some related bands. raw holds them as they were read, and images copies of
 // that, which it changes. Nodata stays where it is.
@@ -61,7 +61,7 @@ func isShared(s Spike, band int, images []measure.Image, faults []Faults) bool {
 
 // Mended returns copies of a band's windows without the faults, or the windows themselves if there are none.
 func (f Faults) Mended(windows []measure.Image) []measure.Image {
-	if !f.Any() {
+	if !f.Mends() {
 		return windows
 	}
 	mended := make([]measure.Image, len(windows))

@@ -94,7 +94,9 @@ func (t *track) isDead(line, from int, step float64) bool {
 			continue
 		}
 		blurred := further-gap > further/8+2*step
-		if width > widestLine || changes < segment/4 || gap < 2*step || blurred {
+		// Beside noise that never repeats a value, a constant line needs less contrast. Speckle leaves it little.
+		apart := gap >= 2*step || changes == segment && gap >= step/2
+		if width > widestLine || changes < segment/4 || !apart || blurred {
 			return false
 		}
 		sides++

@@ -76,7 +76,8 @@ func (s *StripeSurvey) Measure(m measure.Image, core image.Rectangle) (b StripeB
 	defer pool.Put(rows.Pix)
 	kernel.Transpose(rows.Pix, m.Bounds.Dy(), m.Pix, m.Bounds.Dx(), m.Bounds.Dx(), m.Bounds.Dy())
 	size := s.bounds.Size()
-	b.runs = append(columnRuns(0, m, core, size, floor), columnRuns(1, rows, turn(core), image.Pt(size.Y, size.X), floor)...)
+	b.runs = columnRuns(0, m, core, size, floor)
+	b.runs = append(b.runs, columnRuns(1, rows, turn(core), image.Pt(size.Y, size.X), floor)...)
 	return b
 }
 

@@ -10,9 +10,10 @@ import (
 	"tilerun/tiling"
 )
 
-// setFaultsAside takes stripes and bad pixels out of each tile's input. restore puts them back, and adds them to the noise.
+// setFaultsAside takes stripes and bad pixels out of each tile's input.
+// restore puts them back, and adds them to the noise.
 func setFaultsAside(tiles []*tiling.Tile, bands []noise.Treatment) (restore func()) {
-	if !slices.ContainsFunc(bands, func(b noise.Treatment) bool { return b.Faults.Any() }) {
+	if !slices.ContainsFunc(bands, func(b noise.Treatment) bool { return b.Faults.Mends() }) {
 		return func() {}
 	}
 	var raw []measure.Image

@@ -50,7 +50,7 @@ func (b *band) findFaults(windows []measure.Image) {
 
 // mend takes the band's faults out of its windows, which are in stored units.
 func (b *band) mend(windows []measure.Image) {
-	for i, mended := range b.Noise.Faults.Mended(windows) {
+	for i, mended := range b.Noise.Mended(windows) {
 		copy(windows[i].Pix, mended.Pix)
 	}
 }

@@ -76,7 +76,7 @@ func (b *Band) Check() error {
 // Suspects reports whether a noise layer of the given whiteness, and deviation in
 // stored units, is plainly not noise and large enough to matter.
 func (b *Band) Suspects(whiteness, deviation float64) bool {
-	if b.Noise.Faults.Any() {
+	if b.Noise.Mends() {
 		return false
 	}
 	if b.Noise.Repeat != nil || denoise.FollowsGrain(b.Denoise) || !b.Range.IsLog() && deviation < 2*b.Range.Unit() {

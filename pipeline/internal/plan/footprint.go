@@ -82,7 +82,7 @@ func (p *Plan) repairBytes(w, h int) (bytes int64) {
 	for _, g := range p.Groups {
 		stack = max(stack, int64(len(g.Bands)))
 	}
-	if slices.ContainsFunc(p.Bands, func(b Band) bool { return b.Noise.Faults.Any() }) {
+	if slices.ContainsFunc(p.Bands, func(b Band) bool { return b.Noise.Mends() }) {
 		// Each band is kept as it was read, with a list of its bad pixels. The search takes four planes more.
 		bytes += stack*plane*3/2 + 4*plane
 	}

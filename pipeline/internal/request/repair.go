@@ -43,7 +43,8 @@ func (r Request) checkRepair() error {
 		return Usage("--level local works with --denoise dct or bm3d, and under --preset ultrasound needs " +
 			"--overlays filter; add those, or leave it out")
 	case r.Repair != nil && !r.MayRepair():
-		return Usage("--repair does not suit a scanner's tissue or bmode; add --overlays filter, or use another denoiser")
+		return Usage("--repair does not work with --denoise bmode, and under --preset ultrasound needs " +
+			"--overlays filter; change those, or leave it out")
 	}
 	return nil
 }
