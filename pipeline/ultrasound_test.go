@@ -169,6 +169,117 @@ func TestOverlaysAreBlankedOrFiltered(t *testing.T) {
 	}
 }
 
+// pane is grain of one brightness within a rectangle, and black around it.
+func pane(within image.Rectangle, gain float64) measure.Image {
+	return edited(echoes(testkit.Rand(), testkit.Flat(320, 240, 120), 1.2), func(x, y int, v float64) float64 {
+		if image.Pt(x, y).In(within) {
+			return math.Round(gain * v)
+		}
+		return 0
+	})
+}
+
+func TestACompressedBannerIsBlanked(t *testing.T) {
+	l, rng := newLab(t), testkit.Rand()
+	picture := edited(pane(image.Rect(60, 28, 260, 200), 1), func(x, y int, v float64) float64 {
+		switch {
+		case y >= 28:
+			return v
+		case x > 30 && y%14 > 2 && rng.IntN(8) == 0: // text
+			return 130
+		}
+		return 50
+	})
+	for _, quality := range []int{75, 90} {
+		input := l.raster("a.jpg", fmt.Sprint("-ot Byte -co QUALITY=", quality), picture)
+		got := l.run(input, options{Preset: "ultrasound", Overlays: "blank"}).layer("cartoon", 0)
+		l.close("the banner", got.Crop(image.Rect(0, 0, 320, 22)), testkit.Flat(320, 22, 0), 0)
+		mean, _ := measure.Moments(got.Crop(image.Rect(60, 28, 260, 34)))
+		testkit.Near(t, "the near field", mean, 120, 8)
+	}
+}
+
+func TestATraceIsNotTakenForTheTissue(t *testing.T) {
+	l, above, below := newLab(t), image.Rect(110, 10, 210, 110), image.Rect(10, 130, 310, 230)
+	grey, gold := [3]float64{0.7, 0.7, 0.7}, [3]float64{1.3, 1, 0.4}
+	for _, tints := range [][2][3]float64{{grey, gold}, {gold, grey}} {
+		var rgb []measure.Image
+		for c := range 3 {
+			rgb = append(rgb, pane(above, tints[0][c]).Mix(1, pane(below, tints[1][c]), 1))
+		}
+		r := l.run(l.raster("a.tif", "-ot Byte", rgb...), despeckle)
+		change := func(part image.Rectangle) float64 {
+			return measure.RMS(r.layer("denoised", 1).Crop(part), rgb[1].Crop(part))
+		}
+		testkit.AtLeast(t, "the change in the tissue", change(above), 8)
+		testkit.Near(t, "the change in the trace", change(below), 0, 1)
+		l.equal("a warning", r.advises("another colour"), true)
+	}
+
+	thin := edited(pane(above, 1), func(x, y int, v float64) float64 {
+		if math.Abs(float64(y)-180-30*math.Sin(float64(x)/30)) < 1.5 {
+			return 200
+		}
+		return v
+	})
+	r := l.run(l.raster("b.tif", "-ot Byte", thin), options{Preset: "ultrasound", Overlays: "blank"})
+	l.equal("a warning of a blanked trace", r.advises("--overlays keep"), true)
+}
+
+func TestClassesAreNoColour(t *testing.T) {
+	l, m := newLab(t), pane(image.Rect(60, 28, 260, 200), 1)
+	input, o := l.raster("a.tif", "-ot Byte", m, m, m), options{Preset: "ultrasound", Classes: []int{1}}
+	r := l.run(input, o)
+	l.close("the classes", r.layer("cartoon", 0), m, 0)
+	testkit.AtLeast(t, "the change in the others", measure.RMS(r.layer("cartoon", 1), m), 8)
+	l.equal("a warning", r.advises("overlays and all"), true)
+	o.Overlays = "blank"
+	l.refuses(input, o, "one holds classes")
+}
+
+func TestAWideHaloFitsTheLeastMemory(t *testing.T) {
+	l, o, halo := newLab(t), despeckle, 262
+	o.Memory, o.Halo = 128<<20, &halo
+	m := testkit.Flat(800, 540, 9)
+	l.close("the picture", l.run(l.raster("a.tif", "-ot Byte", m), o).layer("denoised", 0), m, 0)
+}
+
+func TestAWindowOfAFewGreysIsNotLabels(t *testing.T) {
+	l, o, grain := newLab(t), despeckle, pane(image.Rect(0, 0, 320, 240), 1.0/30)
+	o.Window = image.Rect(10, 10, 200, 200)
+	m := edited(grain, func(x, y int, _ float64) float64 { return 30 * grain.At(x/4, y/4) })
+	l.equal("advice", l.run(l.raster("a.tif", "-ot Byte", m, m, m), o).advises("--classes"), false)
+}
+
+func TestACutLeavesNoGhostOfLikeBrightness(t *testing.T) {
+	l, rng, alone := newLab(t), testkit.Rand(), despeckle
+	alone.Joint = "off"
+	ground := hills(200, 200)
+	turned := edited(ground, func(x, y int, _ float64) float64 { return ground.At(199-y, x) })
+	input := l.nrrd("a.nrrd", "time", echoes(rng, ground, 1), echoes(rng, turned, 1))
+	got, want := l.run(input, despeckle).layer("denoised", 0), l.run(input, alone).layer("denoised", 0)
+	testkit.Near(t, "the ghost", measure.RMS(got, want), 0, 0.5)
+}
+
+func TestAClipIsCalibratedOnItsTissue(t *testing.T) {
+	l, black, truth := newLab(t), testkit.Flat(160, 160, 0), organ(160, image.Pt(80, 80))
+	noisy := echoes(testkit.Rand(), truth, 1.3)
+	r := l.run(l.nrrd("a.nrrd", "time", black, black, noisy, black, black), despeckle)
+	testkit.AtLeast(t, "the fall in error",
+		measure.RMS(noisy, truth)/measure.RMS(frameOf(r, 2).layer("denoised", 0), truth), 2)
+	l.equal("a warning of no tissue", l.run(l.nrrd("b.nrrd", "time", black, black), despeckle).advises("no tissue"), true)
+}
+
+func TestPartsCannotDivideAWholeClip(t *testing.T) {
+	l, o := newLab(t), despeckle
+	_, noisy := sweepOf(2, 0)
+	input := l.nrrd("a.nrrd", "time", noisy...)
+	o.Parts, o.Format = []string{"0002"}, "nifti"
+	l.refuses(input, o, "--parts cannot choose frames")
+	o.Format = "mp4"
+	l.equal("a warning", l.run(input, o).advises("every frame is written"), true)
+}
+
 // sweepOf returns frames in which a cyst moves by a step, with speckle that is new in each.
 func sweepOf(frames, step int) (truths, noisy []measure.Image) {
 	rng := testkit.Rand()
@@ -246,6 +357,20 @@ func TestAClipIsTheSameEveryWay(t *testing.T) {
 		l.fails(pipeline.Denoise(l.Context(), bytes.NewReader(append(stream[:at], stream[at+size:]...)), &denoised, o),
 			"1 of its", "tiles are missing")
 	}
+}
+
+func TestTheTissuesEdgeHasNoSeams(t *testing.T) {
+	l, tiled := newLab(t), despeckle
+	tiled.Tile = 128
+	// Some tiles see only the lower step, so their data begins in another row than the scene's.
+	steps := edited(echoes(testkit.Rand(), testkit.Flat(480, 120, 120), 0.7), func(x, y int, v float64) float64 {
+		if y < 40 && x > 60 {
+			return 0
+		}
+		return v
+	})
+	input := l.nrrd("a.nrrd", "domain", steps)
+	l.close("tiles", l.run(input, tiled).layer("denoised", 0), l.run(input, despeckle).layer("denoised", 0), 0.5)
 }
 
 func TestTissueHasNoSeams(t *testing.T) {

@@ -79,3 +79,44 @@ func isStroke(m measure.Image, at image.Point, alike, contrast float32) bool {
 	same, others, sum := survey(strokeReach)
 	return same >= 4 && v-sum/float32(others) > contrast
 }
+
+// clearBanners unmarks the rows of each banner, since compression makes its text as grainy as tissue.
+// A banner is a low band with sharp edges. A third of each row is alike to one value, which is flat somewhere.
+func clearBanners(marks mask, grey measure.Image, even mask, darkest, alike float32) {
+	w, h := marks.w, marks.h
+	for y := 0; y < h; y += flatSide {
+		tried := kernel.NaN
+		for x := 0; x < w; x += flatSide {
+			v := grey.Pix[y*w+x]
+			if even.on[y*w+x] == 0 || v < darkest || v == tried {
+				continue
+			}
+			tried = v
+			share := func(y int) float32 { return shareNear(grey, y, v, alike) }
+			top, end := y, y
+			for end-top <= h/6 && share(end) > 1.0/3 {
+				end++
+			}
+			for end > y && end-top <= h/6 && share(top-1) > 1.0/3 {
+				top--
+			}
+			if end > y && end-top <= h/6 && max(share(top-2), share(end+1)) < 1.0/6 {
+				clear(marks.on[top*w : end*w])
+			}
+		}
+	}
+}
+
+// shareNear is how much of row y is alike to a value. The row need not exist.
+func shareNear(m measure.Image, y int, v, alike float32) float32 {
+	w, near := m.Bounds.Dx(), 0
+	if y < 0 || y >= m.Bounds.Dy() {
+		return 0
+	}
+	for _, other := range m.Pix[y*w:][:w] {
+		if other >= v-alike && other <= v+alike {
+			near++
+		}
+	}
+	return float32(near) / float32(w)
+}

@@ -60,14 +60,14 @@ func (r *Region) span(y int, bounds image.Rectangle) (from, to int) {
 	return from, min(max(to-bounds.Min.X, from), bounds.Dx())
 }
 
-// Holds reports whether all of a rectangle is within the outline.
-func (r *Region) Holds(bounds image.Rectangle) bool {
-	for _, y := range []int{bounds.Min.Y, bounds.Max.Y - 1} {
-		if from, to := r.span(y, bounds); to-from < bounds.Dx() {
-			return false
-		}
+// part is how much of a rectangle is within the outline.
+func (r *Region) part(bounds image.Rectangle) float64 {
+	within := 0
+	for y := bounds.Min.Y; y < bounds.Max.Y; y++ {
+		from, to := r.span(y, bounds)
+		within += to - from
 	}
-	return true
+	return float64(within) / float64(bounds.Dx()*bounds.Dy())
 }
 
 // FillOutside sets the pixels outside the outline to v. Nodata stays so.

@@ -16,10 +16,17 @@ type Survey struct {
 	Step   int
 	// Black and White, unless they are equal, take the place of the frames' extremes.
 	Black, White float32
+	// Blanks says that all outside the region will be lost.
+	Blanks bool
+	// Grainy counts the pieces of tissue so far.
+	Grainy int
 
 	values  measure.Stats
 	corners [][2]int
 	colours []colour // of the tissue
+	others  []colour // of the grainy pieces that are not of its kind
+	// sprawls are the middles of all that is bright, wide and tall, as a trace is.
+	sprawls []image.Point
 }
 
 // Add looks at a frame's grey, and at its one or three bands.
@@ -31,30 +38,62 @@ func (s *Survey) Add(bands []measure.Image) {
 	grey := measure.Image{Bounds: bands[0].Bounds, Pix: make([]float32, len(planes[0]))}
 	Grey(grey.Pix, planes)
 	s.values.Add(grey.Pix)
-	for _, p := range tissueOf(grey, s.region().level()) {
+	level := s.region().level()
+	pieces := tissueOf(grey, s.region().Black, level)
+	s.Grainy += len(pieces)
+	for _, p := range pieces {
 		for _, r := range p.runs {
 			s.corners = append(s.corners, [2]int{r.from, r.y}, [2]int{r.to - 1, r.y})
 		}
 		s.corners = hull(s.corners)
-		if len(bands) == 3 {
-			s.sampleColours(p, grey, planes[0], planes[2])
-		}
+	}
+	const mostColours = 1 << 17
+	if len(bands) == 3 && len(s.colours)+len(s.others) < mostColours {
+		s.addColours(pieces, grey, planes)
+	}
+	if s.Blanks {
+		s.addSprawls(grey, s.region().Black+float32(64*level))
 	}
 }
 
-// sampleColours keeps those of some pixels that are spread evenly over a piece.
-func (s *Survey) sampleColours(p piece, grey measure.Image, red, blue []float32) {
-	const most, perFrame = 1 << 17, 1 << 14
+// addColours sorts the pieces into grey and tinted. Traces lie below the scan, so the tissue is grey
+// if a large piece at the top is.
+func (s *Survey) addColours(pieces []piece, grey measure.Image, planes [][]float32) {
+	var plain, tinted []colour
+	plainOnTop, bottom, large := false, grey.Bounds.Dy(), largest(pieces)/5
+	for _, p := range pieces { // from the top down
+		colours := sampleColours(p, grey, planes[0], planes[2])
+		onTop := p.size >= large && p.bounds.Min.Y < bottom
+		if onTop {
+			bottom = min(bottom, p.bounds.Max.Y)
+		}
+		if s.region().isTinted(colours) {
+			tinted = append(tinted, colours...)
+		} else {
+			plain, plainOnTop = append(plain, colours...), plainOnTop || onTop
+		}
+	}
+	if plainOnTop {
+		s.colours, s.others = append(s.colours, plain...), append(s.others, tinted...)
+	} else {
+		s.colours, s.others = append(s.colours, tinted...), append(s.others, plain...)
+	}
+}
+
+// sampleColours returns those of some pixels that are spread evenly over a piece.
+func sampleColours(p piece, grey measure.Image, red, blue []float32) (colours []colour) {
+	const perFrame = 1 << 14
 	stride, skip := len(grey.Pix)/perFrame|1, 0
 	for _, r := range p.runs {
 		x := r.from + skip
-		for ; x < r.to && len(s.colours) < most; x += stride {
+		for ; x < r.to; x += stride {
 			i := r.y*grey.Bounds.Dx() + x
 			v := grey.Pix[i]
-			s.colours = append(s.colours, colour{v, red[i] - v, blue[i] - v})
+			colours = append(colours, colour{v, red[i] - v, blue[i] - v})
 		}
 		skip = x - r.to
 	}
+	return colours
 }
 
 func (s *Survey) region() *Region {
@@ -88,7 +127,7 @@ func (s *Survey) Region() *Region {
 
 // tissueOf returns the pixels of each large piece of a frame that is grainy.
 // Text is too thin for one, and bars and banners are too even.
-func tissueOf(grey measure.Image, level float32) []piece {
+func tissueOf(grey measure.Image, black, level float32) []piece {
 	w, h := grey.Bounds.Dx(), grey.Bounds.Dy()
 	even, solid := flat(grey), newMask(w, h)
 	defer even.release()
@@ -99,12 +138,10 @@ func tissueOf(grey measure.Image, level float32) []piece {
 			solid.on[i] = 1
 		}
 	}
+	clearBanners(solid, grey, even, black+float32(12*level), 8*level)
 	solid.keepSquares(1, max(5, min(w, h)/100))
 	pieces := slices.DeleteFunc(solid.pieces(), func(p piece) bool { return !isGrainy(grey, p) })
-	largest := 0
-	for _, p := range pieces {
-		largest = max(largest, p.size)
-	}
+	largest := largest(pieces)
 	pieces = slices.DeleteFunc(pieces, func(p piece) bool {
 		return p.size < w*h/1000 || p.size < largest && min(p.bounds.Dx(), p.bounds.Dy()) < min(w, h)/12
 	})
@@ -118,6 +155,13 @@ func tissueOf(grey measure.Image, level float32) []piece {
 	return slices.DeleteFunc(pieces, func(p piece) bool {
 		return p.bounds.Max.X <= core.Min.X || p.bounds.Min.X >= core.Max.X
 	})
+}
+
+func largest(pieces []piece) (size int) {
+	for _, p := range pieces {
+		size = max(size, p.size)
+	}
+	return size
 }
 
 // surround returns the commonest value of the flat pixels, or nodata if they are few.

@@ -17,23 +17,28 @@ func miss(c colour, red, blue float32) float32 { return max(c[1]-red, red-c[1], 
 const leastTolerance, mostTolerance = 4, 14
 
 // fitTint finds the colour of the tissue at each grey, and how far compression has scattered it.
-// Doppler may be most of what is bright, so there is a tint only if few of the middling greys are neutral.
 func (r *Region) fitTint(colours []colour) {
-	level := r.level()
-	slices.SortFunc(colours, func(a, b colour) int { return slices.Compare(a[:], b[:]) })
-	misses := func() (sorted []float32) {
-		for _, c := range colours[len(colours)/2 : len(colours)*9/10] {
-			red, blue := r.tintAt(c[0])
-			sorted = append(sorted, miss(c, red, blue))
-		}
-		slices.Sort(sorted)
-		return sorted
-	}
-	if measure.Quantile(misses(), 0.15) > float64(2*level) {
+	if r.isTinted(colours) {
 		r.Tint = r.trace(colours)
 	}
-	scatter := float32(measure.Quantile(misses(), 0.4))
-	r.Tolerance = min(float32(leastTolerance*level)+float32(5*scatter), mostTolerance*level)
+	scatter := float32(measure.Quantile(r.misses(colours), 0.4))
+	r.Tolerance = min(float32(leastTolerance*r.level())+float32(5*scatter), mostTolerance*r.level())
+}
+
+// isTinted sorts some colours. Doppler may be most of what is bright, so few of the middling greys must be neutral.
+func (r *Region) isTinted(colours []colour) bool {
+	slices.SortFunc(colours, func(a, b colour) int { return cmp.Or(cmp.Compare(a[0], b[0]), cmp.Compare(a[1], b[1])) })
+	return measure.Quantile(r.misses(colours), 0.15) > float64(2*r.level())
+}
+
+// misses returns, in order, how far the middling ones of some sorted colours are from the tint.
+func (r *Region) misses(sorted []colour) (misses []float32) {
+	for _, c := range sorted[len(sorted)/2 : len(sorted)*9/10] {
+		red, blue := r.tintAt(c[0])
+		misses = append(misses, miss(c, red, blue))
+	}
+	slices.Sort(misses)
+	return misses
 }
 
 // trace follows the tint outwards from the median grey. Each step heeds only the colours that are near where

@@ -10,6 +10,7 @@ import (
 	"image"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"sync"
 
@@ -142,8 +143,8 @@ func (f *File) open(ctx context.Context, place store.Place) error {
 // read finds the scenes that are asked for, and the file's identity.
 func (f *File) read(ctx context.Context, place store.Place, format *format) error {
 	files, err := format.open(f, ctx, place)
-	if err == nil && (!f.IsClip || !f.options.WholeClips) {
-		f.Scenes, err = f.options.Parts.choose(place, f.Scenes)
+	if err == nil {
+		err = f.chooseScenes(place)
 	}
 	if err != nil {
 		return err
@@ -159,6 +160,24 @@ func (f *File) read(ctx context.Context, place store.Place, format *format) erro
 	}
 	f.Identity, err = f.id.finish(ctx, files)
 	return err
+}
+
+// chooseScenes applies Parts, which cannot divide a clip that is written whole.
+func (f *File) chooseScenes(place store.Place) error {
+	chosen, err := f.options.Parts.choose(place, f.Scenes)
+	if !f.IsClip || !f.options.WholeClips {
+		f.Scenes = chosen
+		return err
+	}
+	if len(chosen) == len(f.Scenes) {
+		return nil
+	}
+	const text = "--parts cannot choose frames for a format that holds the whole clip; drop it, or use --format png or cog"
+	if f.options.Identified || f.options.WholeSeries {
+		return errors.New(text)
+	}
+	f.Warnings = append(slices.Clip(f.Warnings), "every frame is written: "+text) // MP4 has always accepted it
+	return nil
 }
 
 // describe opens a scene with a reader that also tells what its product means.

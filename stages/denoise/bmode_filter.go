@@ -143,7 +143,14 @@ func (g grain) addFiltered(arena *field.Arena, dst field.Plane, c component) {
 	case c.sparse:
 		u = p.shrink(f, nil, deviations, 4, 4)
 	default:
-		u = p.shrink(f, p.shrink(f, nil, deviations, 2.7, 8), deviations, 0, 8)
+		// Beyond the data, the first pass depends on where the tile's patches end. So its change is mirrored there.
+		first, guide := p.shrink(f, nil, deviations, 2.7, 8), p.Blank()
+		for y := range arena.H {
+			kernel.Mix(p.span(guide, y), 1, p.span(first, y), -1, arena.Row(c.Plane, y))
+		}
+		p.Mirror(guide)
+		kernel.Mix(guide, 1, guide, 1, f)
+		u = p.shrink(f, guide, deviations, 0, 8)
 	}
 	for y := range arena.H {
 		row := arena.Row(dst, y)

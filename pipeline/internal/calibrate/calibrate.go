@@ -3,6 +3,7 @@ package calibrate
 
 import (
 	"context"
+	"errors"
 	"slices"
 	"sync"
 
@@ -77,11 +78,15 @@ func (o *Planner) calibration(ctx context.Context, n int, src *source.Source,
 	o.clip.Lock()
 	defer o.clip.Unlock()
 	if o.clip.Calibration == nil && o.clip.err == nil {
-		all := len(in.Scenes)
-		spread := slices.Compact([]int{all / 8, 3 * all / 8, 5 * all / 8, 7 * all / 8})
-		o.clip.Calibration, o.clip.err = o.calibrate(ctx, in, src, spread, t)
+		o.clip.Calibration, o.clip.err = o.calibrate(ctx, in, src, spread(source.Range(0, len(in.Scenes))), t)
 	}
 	return o.clip.Calibration, o.clip.err
+}
+
+// spread picks the frames to sample.
+func spread(frames []int) []int {
+	n := len(frames)
+	return slices.Compact([]int{frames[n/8], frames[3*n/8], frames[5*n/8], frames[7*n/8]})
 }
 
 // calibrate samples the listed scenes. src is one of them, or like them.
@@ -90,8 +95,12 @@ func (o *Planner) calibrate(ctx context.Context, in *scene.Input, src *source.So
 	if err := o.Request.CheckBands(len(src.Info().Bands)); err != nil {
 		return nil, err
 	}
-	if o.Request.Overlays != "" {
+	if o.Request.FindsRegion(src.Info()) {
 		return o.calibrateTissue(ctx, in, src, scenes, t)
+	}
+	if o.Request.Overlays == request.Blank {
+		return nil, errors.New("--overlays blank takes three bands for colours, but one holds classes; " +
+			"choose the others with --bands, or give --classes none")
 	}
 	stripes, err := o.findStripes(ctx, in, src.Info(), scenes, t)
 	if err != nil {

@@ -41,10 +41,23 @@ func Grid(b *budget.Budget, info raster.Info, r request.Request, halo, extent in
 			break
 		}
 	}
+	if extent == 0 && r.Defaults >= version.Third {
+		g.Tile = lastResort(b, g, need)
+	}
 	if extent > 0 && max(g.Width, g.Height) > g.Tile {
 		g.Tile = max(g.Tile-2*g.Halo, tiling.BlockSize/2)
 	}
 	return g
+}
+
+// lastResort returns a grid's tile, or a smaller one if only that fits at all. Such tiles are mostly halo, and slow.
+func lastResort(b *budget.Budget, g tiling.Grid, need func(tiling.Grid) budget.Footprint) int {
+	for small := g; small.Tile >= tiling.BlockSize/4; small.Tile /= 2 {
+		if f := need(small); f.Bytes(max(1, f.Stack), 1) <= b.Assured() {
+			return small.Tile
+		}
+	}
+	return g.Tile
 }
 
 // tileChoices lists the sides that a grid's tiles may have, the best first.

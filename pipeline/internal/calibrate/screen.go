@@ -48,7 +48,8 @@ func (s *screen) pass(band int, windows []measure.Image) []measure.Image {
 func (s *screen) labelsWarning(windows []measure.Image) string {
 	r, b := s.Request, s.scene.Bands[0]
 	filters := r.Denoise != method.None.Name || r.Decompose != method.None.Name
-	if len(s.scene.Bands) > 1 || b.Classes || r.Classes != nil || !filters {
+	// Within a scan region the band may stand for three, and flat patches are not filtered.
+	if len(s.scene.Bands) > 1 || b.Classes || r.Classes != nil || !filters || r.Overlays != "" {
 		return ""
 	}
 	// Noise changes nearly every pixel. Seeing that first spares a measurement the slow count of its values.
@@ -78,6 +79,9 @@ func (s *screen) warnings() ([]string, error) {
 	all := slices.Concat(s.Warnings, s.scene.Warnings)
 	if band := slices.IndexFunc(s.doubts, func(w string) bool { return w != "" }); band >= 0 {
 		all = append(all, fmt.Sprintf("band %d: %s", band+1, s.doubts[band]))
+	}
+	if s.Request.Overlays != "" && !s.Request.FindsRegion(s.scene) {
+		all = append(all, "one of its three bands holds classes, so the others are filtered whole, overlays and all")
 	}
 	if s.IsClip || s.Request.Nodata == "none" {
 		return all, nil

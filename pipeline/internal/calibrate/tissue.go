@@ -23,9 +23,14 @@ const surveyPixels, surveyBytes = 1 << 20, 32
 // calibrateTissue finds the scan region of the listed scenes, and calibrates the tissue within it.
 func (o *Planner) calibrateTissue(ctx context.Context, in *scene.Input, src *source.Source, scenes []int,
 	t budget.Timer) (*plan.Calibration, error) {
-	region, err := o.survey(ctx, in, src, scenes, t)
+	surveyed := o.framesToSurvey(in, scenes)
+	survey, grainy, err := o.survey(ctx, in, src, surveyed, t)
 	if err != nil {
 		return nil, err
+	}
+	region := survey.Region()
+	if len(grainy) > 0 && len(grainy) < len(surveyed) {
+		scenes = spread(grainy)
 	}
 	open := func(n int) (*source.Source, error) {
 		return source.Open(func() (raster.Reader, error) {
@@ -44,44 +49,56 @@ func (o *Planner) calibrateTissue(ctx context.Context, in *scene.Input, src *sou
 	}
 	c.Scan = region
 	c.Bands = slices.Repeat(c.Bands, len(src.Info().Bands)/len(c.Bands))
-	if o.Request.Overlays == request.Blank && region.Holds(src.Info().Bounds()) {
-		c.Warnings = append(c.Warnings, "no edge of a scan region was found, so nothing is blanked; look at its layers")
+	c.Warnings = append(c.Warnings, survey.Warnings(region)...)
+	if len(grainy) == 0 && len(surveyed) > 1 && c.Bands[0].NoiseSigma == 0 {
+		c.Warnings = append(c.Warnings, "the frames that were sampled show no tissue, so none is denoised; "+
+			"if others do, give --sigma")
 	}
 	return c, nil
 }
 
-// survey looks at whole frames. What is blanked is lost, so then it looks at all of a clip's.
-func (o *Planner) survey(ctx context.Context, in *scene.Input, src *source.Source, scenes []int,
-	t budget.Timer) (*scan.Region, error) {
-	if len(scenes) > 1 {
-		const most = 12
-		count, last := len(in.Scenes), len(in.Scenes)-1
-		if o.Request.Overlays != request.Blank {
-			count = min(count, most)
-		}
-		scenes = nil
-		for k := range count {
-			scenes = append(scenes, k*last/(count-1))
-		}
+// framesToSurvey returns a still, or some of a clip's frames. What is blanked is lost, so then it returns them all.
+func (o *Planner) framesToSurvey(in *scene.Input, sampled []int) (frames []int) {
+	if len(sampled) == 1 {
+		return sampled
 	}
+	const most = 12
+	count, last := len(in.Scenes), len(in.Scenes)-1
+	if o.Request.Overlays != request.Blank {
+		count = min(count, most)
+	}
+	for k := range count {
+		frames = append(frames, k*last/(count-1))
+	}
+	return frames
+}
+
+// survey looks at whole frames, and lists those that show tissue.
+func (o *Planner) survey(ctx context.Context, in *scene.Input, src *source.Source, scenes []int,
+	t budget.Timer) (s *scan.Survey, grainy []int, err error) {
 	info := src.Info()
 	pixels := int64(info.Width) * int64(info.Height)
-	s := scan.Survey{Bounds: info.Bounds(), Step: int(math.Ceil(math.Sqrt(float64(pixels) / surveyPixels)))}
+	s = &scan.Survey{Bounds: info.Bounds(), Step: int(math.Ceil(math.Sqrt(float64(pixels) / surveyPixels))),
+		Blanks: o.Request.Overlays == request.Blank}
 	if b := info.Bands[0]; b.Bits == 8 && !b.Signed {
 		s.White = 255
 	}
 	need := budget.Footprint{Worker: surveyBytes * min(pixels, surveyPixels)}
 	room, err := o.Budget.Reserve(ctx, need.Reading(src), 1)
 	if err != nil {
-		return nil, err
+		return nil, nil, err
 	}
 	defer room.Release()
 	for _, n := range scenes {
-		if err := room.Work(ctx, t, "calibrate")(func() error { return show(&s, in, n) }); err != nil {
-			return nil, err
+		before := s.Grainy
+		if err := room.Work(ctx, t, "calibrate")(func() error { return show(s, in, n) }); err != nil {
+			return nil, nil, err
+		}
+		if s.Grainy > before {
+			grainy = append(grainy, n)
 		}
 	}
-	return s.Region(), nil
+	return s, grainy, nil
 }
 
 // show adds a scene to a survey: its three bands, or else its first.

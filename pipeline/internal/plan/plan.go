@@ -58,7 +58,8 @@ func (p *Plan) Check() error {
 		len(p.Bands) != len(p.Scene.Bands),
 		len(p.Levels) != 0 && len(p.Levels) != len(p.Bands),
 		len(ref.Transform) != 0 && len(ref.Transform) != 6,
-		!p.Scan.Valid() || (p.Scan == nil) != (p.Request.Overlays == ""),
+		!p.Scan.Valid() || (p.Scan != nil) != p.Request.FindsRegion(p.Scene),
+		p.Scan == nil && p.Request.Overlays == request.Blank,
 		p.Frames > 0 && !p.Format().HoldsClips():
 		return errors.New("its grid, bands and scene disagree")
 	}

@@ -1,6 +1,11 @@
 package request
 
-import "cmp"
+import (
+	"cmp"
+	"slices"
+
+	"tilerun/internal/raster"
+)
 
 // The choices of --overlays.
 const (
@@ -16,6 +21,12 @@ func (r *Request) settleOverlays(preset Request) Request {
 		r.Overlays, preset.Denoise = "", ""
 	}
 	return preset
+}
+
+// FindsRegion reports whether a scene gets a scan region. Three bands are no colours if one of them holds classes.
+func (r Request) FindsRegion(scene raster.Info) bool {
+	isClasses := func(b raster.Band) bool { return b.Classes }
+	return r.Overlays != "" && (len(scene.Bands) != 3 || !slices.ContainsFunc(scene.Bands, isClasses))
 }
 
 func (r Request) checkOverlays() error {
