@@ -100,6 +100,38 @@ func TestWhatShowsInOneBandLeavesNoTextureInTheOthers(t *testing.T) {
 	l.close("another band's texture", r.layer("texture", 0).Crop(lake), testkit.Flat(40, 30, 0), 0.07)
 }
 
+func TestAFireInOneBandDoesNotMoveTheOthers(t *testing.T) {
+	l, fire := newLab(t), image.Rect(71, 59, 76, 63) // on a field's edge
+	_, bands := painted(200, 160, 4)
+	calm := l.run(l.envi("calm", bands...), options{Denoise: "none"})
+	bands[3] = measure.NewImage(200, 160, func(x, y int) float64 {
+		return map[bool]float64{true: 5000, false: bands[3].At(x, y)}[image.Pt(x, y).In(fire)]
+	})
+	burning := l.run(l.envi("burning", bands...), options{Denoise: "none"})
+	l.equal("the groups", burning.edgeGroups(), [][]int{{0, 1, 2, 3}})
+	// Levelling every band under the fire would move it by the whole height of the edge, which is near 50.
+	l.close("another band's cartoon", burning.layer("cartoon", 0), calm.layer("cartoon", 0), 10)
+}
+
+func TestOneBandsNodataPrintsNoEdgeInTheOthers(t *testing.T) {
+	l, hole := newLab(t), image.Rect(60, 50, 130, 110)
+	_, bands := painted(200, 160, 3)
+	for b, m := range bands {
+		bands[b] = measure.NewImage(200, 160, func(x, y int) float64 {
+			return m.At(x, y) + 8*math.Sin(float64(x)/4)*math.Cos(float64(y+b)/5)
+		})
+	}
+	alone := l.run(l.envi("whole", bands...), options{Denoise: "none", Joint: "off"})
+	bands[2] = measure.NewImage(200, 160, func(x, y int) float64 {
+		return map[bool]float64{true: math.NaN(), false: bands[2].At(x, y)}[image.Pt(x, y).In(hole)]
+	})
+	holed := l.run(l.envi("holed", bands...), options{Denoise: "none"})
+	l.equal("the groups", holed.edgeGroups(), [][]int{{0, 1, 2}})
+	rim := hole.Inset(-1)
+	l.close("the cartoon across the hole's rim",
+		holed.layer("cartoon", 0).Crop(rim), alone.layer("cartoon", 0).Crop(rim), 0.5)
+}
+
 func TestSharedEdgesKeepThePromisesBesideClassesAndUnequalNodata(t *testing.T) {
 	testkit.Slow(t)
 	for _, preset := range []string{"", "sar"} {

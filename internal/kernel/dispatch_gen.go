@@ -1568,7 +1568,7 @@ func Unrest(lo int, hi int, s int, dst []float32, u []float32) {
 	}
 }
 
-// AddSteps adds a row of steps to the weighted sums of their columns. pull is 0 while no usual step is known, or else 1.
+// AddSteps adds a row of steps to the weighted sums of their columns. pull is 1, or 0 until usual is known.
 func AddSteps(weights []float32, sums []float32, step []float32, unrest []float32, usual []float32, pull float32, floor float32) {
 	lo, hi := 0, len(weights)
 	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
@@ -2433,6 +2433,101 @@ func SpreadWithin(lo int, hi int, s int, dst []float32, u []float32, run []float
 	}
 }
 
+// Greatest sets dst to the greatest of a pixel and the two that lie s away. It is called as Spread is.
+func Greatest(lo int, hi int, s int, dst []float32, u []float32, unused float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = u[lo-s], u[end-s-1]
+		_, _ = u[lo], u[end-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			greatestAVX512(lo, wide, s, dst, u, unused)
+			lo = wide
+		}
+		if lo < end {
+			greatestVector(lo, end, s, dst, u, unused)
+		}
+		lo = end
+	}
+	if lo < hi {
+		greatest(lo, hi, s, dst, u, unused)
+	}
+}
+
+// GreatestWithin is Greatest among pixels that have the same run.
+func GreatestWithin(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo], u[end-1]
+		_, _ = run[lo], run[end-1]
+		_, _ = run[lo+s], run[end+s-1]
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = run[lo-s], run[end-s-1]
+		_, _ = u[lo-s], u[end-s-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			greatestWithinAVX512(lo, wide, s, dst, u, run, unused)
+			lo = wide
+		}
+		if lo < end {
+			greatestWithinVector(lo, end, s, dst, u, run, unused)
+		}
+		lo = end
+	}
+	if lo < hi {
+		greatestWithin(lo, hi, s, dst, u, run, unused)
+	}
+}
+
+// Confine keeps u between -negated and most.
+func Confine(u []float32, negated []float32, most []float32) {
+	lo, hi := 0, len(u)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo], u[end-1]
+		_, _ = negated[lo], negated[end-1]
+		_, _ = most[lo], most[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			confineAVX512(lo, wide, u, negated, most)
+			lo = wide
+		}
+		if lo < end {
+			confineVector(lo, end, u, negated, most)
+		}
+		lo = end
+	}
+	if lo < hi {
+		confine(u[lo:], negated[lo:], most[lo:])
+	}
+}
+
+// Wall sets dst to 1 at nodata that stops a walk in steps of s, and to 0 elsewhere. A walk can go round by the line
+// that lies aside before its own. It can take the line after only for a single pixel, since a thin slanting line of
+// nodata has one open at each end.
+func Wall(lo int, hi int, s int, aside int, dst []float32, u []float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = u[lo-aside-s], u[end-aside-s-1]
+		_, _ = u[lo-aside], u[end-aside-1]
+		_, _ = u[lo-aside+s], u[end-aside+s-1]
+		_, _ = u[lo+aside-s], u[end+aside-s-1]
+		_, _ = u[lo+aside], u[end+aside-1]
+		_, _ = u[lo+aside+s], u[end+aside+s-1]
+		_, _ = u[lo-s], u[end-s-1]
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = u[lo], u[end-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			wallAVX512(lo, wide, s, aside, dst, u)
+			lo = wide
+		}
+		if lo < end {
+			wallVector(lo, end, s, aside, dst, u)
+		}
+		lo = end
+	}
+	if lo < hi {
+		wall(lo, hi, s, aside, dst, u)
+	}
+}
+
 // NarrowGap sets dst to data where u has data, then nodata a step of s on, and data again within 8 steps.
 func NarrowGap(lo int, hi int, s int, dst []float32, u []float32) {
 	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
@@ -2481,6 +2576,47 @@ func StandOut(dst []float32, x []float32, a []float32, b []float32, c []float32,
 	}
 	if lo < hi {
 		standOut(dst[lo:], x[lo:], a[lo:], b[lo:], c[lo:], d[lo:])
+	}
+}
+
+// Nearer lowers each distance to that of a neighbour, plus the step between them.
+func Nearer(distance []float32, neighbour []float32, step float32) {
+	lo, hi := 0, len(distance)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = distance[lo], distance[end-1]
+		_, _ = neighbour[lo], neighbour[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			nearerAVX512(lo, wide, distance, neighbour, step)
+			lo = wide
+		}
+		if lo < end {
+			nearerVector(lo, end, distance, neighbour, step)
+		}
+		lo = end
+	}
+	if lo < hi {
+		nearer(distance[lo:], neighbour[lo:], step)
+	}
+}
+
+// Fade takes dst all the way to x at a distance of 0, and smoothly less until it leaves it alone at 1/perReach.
+func Fade(dst []float32, x []float32, distance []float32, perReach float32) {
+	lo, hi := 0, len(dst)
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = distance[lo], distance[end-1]
+		_, _ = x[lo], x[end-1]
+		_, _ = dst[lo], dst[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			fadeAVX512(lo, wide, dst, x, distance, perReach)
+			lo = wide
+		}
+		if lo < end {
+			fadeVector(lo, end, dst, x, distance, perReach)
+		}
+		lo = end
+	}
+	if lo < hi {
+		fade(dst[lo:], x[lo:], distance[lo:], perReach)
 	}
 }
 

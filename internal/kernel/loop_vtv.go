@@ -116,6 +116,47 @@ func spreadWithin(lo, hi, s int, dst, u, run []float32, share float32) {
 	}
 }
 
+// Greatest sets dst to the greatest of a pixel and the two that lie s away. It is called as Spread is.
+//
+//kernel:export Greatest
+func greatest(lo, hi, s int, dst, u []float32, unused float32) {
+	for i := lo; i < hi; i++ {
+		dst[i] = greater(u[i+s], greater(u[i-s], u[i]))
+	}
+}
+
+// GreatestWithin is Greatest among pixels that have the same run.
+//
+//kernel:export GreatestWithin
+func greatestWithin(lo, hi, s int, dst, u, run []float32, unused float32) {
+	for i := lo; i < hi; i++ {
+		here, own := u[i], run[i]
+		dst[i] = greater(pick(run[i+s] == own, u[i+s], here), greater(pick(run[i-s] == own, u[i-s], here), here))
+	}
+}
+
+// Confine keeps u between -negated and most.
+//
+//kernel:export Confine
+func confine(u, negated, most []float32) {
+	for i := range u {
+		u[i] = clamp(u[i], 0-negated[i], most[i])
+	}
+}
+
+// Wall sets dst to 1 at nodata that stops a walk in steps of s, and to 0 elsewhere. A walk can go round by the line
+// that lies aside before its own. It can take the line after only for a single pixel, since a thin slanting line of
+// nodata has one open at each end.
+//
+//kernel:export Wall
+func wall(lo, hi, s, aside int, dst, u []float32) {
+	for i := lo; i < hi; i++ {
+		before := u[i-aside-s] + u[i-aside] + u[i-aside+s]
+		after := u[i+aside-s] + u[i+aside] + u[i+aside+s] + u[i-s] + u[i+s]
+		dst[i] = 1 - present(orElse(u[i], orElse(before, after)))
+	}
+}
+
 // NarrowGap sets dst to data where u has data, then nodata a step of s on, and data again within 8 steps.
 //
 //kernel:export NarrowGap
@@ -138,5 +179,25 @@ func standOut(dst, x, a, b, c, d []float32) {
 		// These are the middle two of the four differences, in either order.
 		one, other := greater(lesser(p, q), lesser(r, t)), lesser(greater(p, q), greater(r, t))
 		dst[i] = clamp(0, lesser(one, other), greater(one, other))
+	}
+}
+
+// Nearer lowers each distance to that of a neighbour, plus the step between them.
+//
+//kernel:export Nearer
+func nearer(distance, neighbour []float32, step float32) {
+	for i := range distance {
+		distance[i] = lesser(distance[i], neighbour[i]+step)
+	}
+}
+
+// Fade takes dst all the way to x at a distance of 0, and smoothly less until it leaves it alone at 1/perReach.
+//
+//kernel:export Fade
+func fade(dst, x, distance []float32, perReach float32) {
+	for i := range dst {
+		d := float32(distance[i] * perReach)
+		share := 1 - float32(d*d*fused(-2, d, 3))
+		dst[i] = fused(share, x[i]-dst[i], dst[i])
 	}
 }

@@ -665,6 +665,30 @@ func spreadWithinVector(lo int, hi int, s int, dst []float32, u []float32, run [
 func spreadWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, share float32)
 
 //go:noescape
+func greatestVector(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+
+//go:noescape
+func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+
+//go:noescape
+func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+
+//go:noescape
+func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+
+//go:noescape
+func confineVector(lo int, hi int, u []float32, negated []float32, most []float32)
+
+//go:noescape
+func confineAVX512(lo int, hi int, u []float32, negated []float32, most []float32)
+
+//go:noescape
+func wallVector(lo int, hi int, s int, aside int, dst []float32, u []float32)
+
+//go:noescape
+func wallAVX512(lo int, hi int, s int, aside int, dst []float32, u []float32)
+
+//go:noescape
 func narrowGapVector(lo int, hi int, s int, dst []float32, u []float32)
 
 //go:noescape
@@ -675,6 +699,18 @@ func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b [
 
 //go:noescape
 func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32)
+
+//go:noescape
+func nearerVector(lo int, hi int, distance []float32, neighbour []float32, step float32)
+
+//go:noescape
+func nearerAVX512(lo int, hi int, distance []float32, neighbour []float32, step float32)
+
+//go:noescape
+func fadeVector(lo int, hi int, dst []float32, x []float32, distance []float32, perReach float32)
+
+//go:noescape
+func fadeAVX512(lo int, hi int, dst []float32, x []float32, distance []float32, perReach float32)
 
 //go:noescape
 func fitPowerVector(lo int, hi int, m []float32, z []float32, y []float32, re []float32, im []float32, kappa float32)

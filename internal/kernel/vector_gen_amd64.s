@@ -13878,6 +13878,377 @@ loop:
 	VZEROUPPER
 	RET
 
+// func greatestVector(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+// Requires: AVX
+TEXT ·greatestVector(SB), NOSPLIT, $0-76
+	MOVQ   u_base+48(FP), AX
+	MOVQ   s+16(FP), CX
+	IMUL3Q $+4, CX, CX
+	ADDQ   CX, AX
+	MOVQ   u_base+48(FP), CX
+	MOVQ   s+16(FP), DX
+	IMUL3Q $-4, DX, DX
+	ADDQ   DX, CX
+	MOVQ   u_base+48(FP), DX
+	MOVQ   dst_base+24(FP), BX
+	MOVQ   lo+0(FP), SI
+
+loop:
+	VMOVUPS (AX)(SI*4), Y0
+	VMOVUPS (CX)(SI*4), Y1
+	VMAXPS  (DX)(SI*4), Y1, Y1
+	VMAXPS  Y1, Y0, Y0
+	VMOVUPS Y0, (BX)(SI*4)
+	ADDQ    $0x08, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+// Requires: AVX, AVX512F
+TEXT ·greatestAVX512(SB), NOSPLIT, $0-76
+	MOVQ   u_base+48(FP), AX
+	MOVQ   s+16(FP), CX
+	IMUL3Q $+4, CX, CX
+	ADDQ   CX, AX
+	MOVQ   u_base+48(FP), CX
+	MOVQ   s+16(FP), DX
+	IMUL3Q $-4, DX, DX
+	ADDQ   DX, CX
+	MOVQ   u_base+48(FP), DX
+	MOVQ   dst_base+24(FP), BX
+	MOVQ   lo+0(FP), SI
+
+loop:
+	VMOVUPS (AX)(SI*4), Z0
+	VMOVUPS (CX)(SI*4), Z1
+	VMOVUPS (DX)(SI*4), Z2
+	VMAXPS  Z2, Z1, Z1
+	VMAXPS  Z1, Z0, Z0
+	VMOVUPS Z0, (BX)(SI*4)
+	ADDQ    $0x10, SI
+	CMPQ    SI, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+// Requires: AVX
+TEXT ·greatestWithinVector(SB), NOSPLIT, $0-100
+	MOVQ   u_base+48(FP), AX
+	MOVQ   run_base+72(FP), CX
+	MOVQ   run_base+72(FP), DX
+	MOVQ   s+16(FP), BX
+	IMUL3Q $+4, BX, BX
+	ADDQ   BX, DX
+	MOVQ   u_base+48(FP), BX
+	MOVQ   s+16(FP), SI
+	IMUL3Q $+4, SI, SI
+	ADDQ   SI, BX
+	MOVQ   run_base+72(FP), SI
+	MOVQ   s+16(FP), DI
+	IMUL3Q $-4, DI, DI
+	ADDQ   DI, SI
+	MOVQ   u_base+48(FP), DI
+	MOVQ   s+16(FP), R8
+	IMUL3Q $-4, R8, R8
+	ADDQ   R8, DI
+	MOVQ   dst_base+24(FP), R8
+	MOVQ   lo+0(FP), R9
+
+loop:
+	VMOVUPS   (AX)(R9*4), Y0
+	VMOVUPS   (CX)(R9*4), Y1
+	VMOVUPS   (DX)(R9*4), Y2
+	VCMPPS    $0x00, Y1, Y2, Y2
+	VMOVUPS   (BX)(R9*4), Y3
+	VBLENDVPS Y2, Y3, Y0, Y2
+	VMOVUPS   (SI)(R9*4), Y3
+	VCMPPS    $0x00, Y1, Y3, Y1
+	VMOVUPS   (DI)(R9*4), Y3
+	VBLENDVPS Y1, Y3, Y0, Y1
+	VMAXPS    Y0, Y1, Y0
+	VMAXPS    Y0, Y2, Y0
+	VMOVUPS   Y0, (R8)(R9*4)
+	ADDQ      $0x08, R9
+	CMPQ      R9, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+// Requires: AVX, AVX512F
+TEXT ·greatestWithinAVX512(SB), NOSPLIT, $0-100
+	MOVQ   u_base+48(FP), AX
+	MOVQ   run_base+72(FP), CX
+	MOVQ   run_base+72(FP), DX
+	MOVQ   s+16(FP), BX
+	IMUL3Q $+4, BX, BX
+	ADDQ   BX, DX
+	MOVQ   u_base+48(FP), BX
+	MOVQ   s+16(FP), SI
+	IMUL3Q $+4, SI, SI
+	ADDQ   SI, BX
+	MOVQ   run_base+72(FP), SI
+	MOVQ   s+16(FP), DI
+	IMUL3Q $-4, DI, DI
+	ADDQ   DI, SI
+	MOVQ   u_base+48(FP), DI
+	MOVQ   s+16(FP), R8
+	IMUL3Q $-4, R8, R8
+	ADDQ   R8, DI
+	MOVQ   dst_base+24(FP), R8
+	MOVQ   lo+0(FP), R9
+
+loop:
+	VMOVUPS (AX)(R9*4), Z0
+	VMOVUPS (CX)(R9*4), Z1
+	VMOVUPS (DX)(R9*4), Z2
+	VCMPPS  $0x00, Z1, Z2, K1
+	VMOVUPS (BX)(R9*4), Z2
+	VMOVAPS Z0, Z3
+	VMOVAPS Z2, K1, Z3
+	VMOVUPS (SI)(R9*4), Z2
+	VCMPPS  $0x00, Z1, Z2, K1
+	VMOVUPS (DI)(R9*4), Z1
+	VMOVAPS Z0, Z2
+	VMOVAPS Z1, K1, Z2
+	VMAXPS  Z0, Z2, Z0
+	VMAXPS  Z0, Z3, Z0
+	VMOVUPS Z0, (R8)(R9*4)
+	ADDQ    $0x10, R9
+	CMPQ    R9, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func confineVector(lo int, hi int, u []float32, negated []float32, most []float32)
+// Requires: AVX
+TEXT ·confineVector(SB), NOSPLIT, $0-88
+	MOVQ         u_base+16(FP), AX
+	MOVQ         negated_base+40(FP), CX
+	MOVQ         most_base+64(FP), DX
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VSUBPS  (CX)(BX*4), Y0, Y1
+	VMOVUPS (DX)(BX*4), Y2
+	VMAXPS  (AX)(BX*4), Y1, Y1
+	VMINPS  Y1, Y2, Y1
+	VMOVUPS Y1, (AX)(BX*4)
+	ADDQ    $0x08, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func confineAVX512(lo int, hi int, u []float32, negated []float32, most []float32)
+// Requires: AVX, AVX512F
+TEXT ·confineAVX512(SB), NOSPLIT, $0-88
+	MOVQ         u_base+16(FP), AX
+	MOVQ         negated_base+40(FP), CX
+	MOVQ         most_base+64(FP), DX
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS (AX)(BX*4), Z1
+	VMOVUPS (CX)(BX*4), Z2
+	VSUBPS  Z2, Z0, Z2
+	VMOVUPS (DX)(BX*4), Z3
+	VMAXPS  Z1, Z2, Z1
+	VMINPS  Z1, Z3, Z1
+	VMOVUPS Z1, (AX)(BX*4)
+	ADDQ    $0x10, BX
+	CMPQ    BX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func wallVector(lo int, hi int, s int, aside int, dst []float32, u []float32)
+// Requires: AVX
+TEXT ·wallVector(SB), NOSPLIT, $0-80
+	MOVQ         u_base+56(FP), AX
+	MOVQ         aside+24(FP), CX
+	IMUL3Q       $-4, CX, CX
+	ADDQ         CX, AX
+	MOVQ         s+16(FP), CX
+	IMUL3Q       $-4, CX, CX
+	ADDQ         CX, AX
+	MOVQ         u_base+56(FP), CX
+	MOVQ         aside+24(FP), DX
+	IMUL3Q       $-4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         u_base+56(FP), DX
+	MOVQ         aside+24(FP), BX
+	IMUL3Q       $-4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         u_base+56(FP), BX
+	MOVQ         aside+24(FP), SI
+	IMUL3Q       $+4, SI, SI
+	ADDQ         SI, BX
+	MOVQ         s+16(FP), SI
+	IMUL3Q       $-4, SI, SI
+	ADDQ         SI, BX
+	MOVQ         u_base+56(FP), SI
+	MOVQ         aside+24(FP), DI
+	IMUL3Q       $+4, DI, DI
+	ADDQ         DI, SI
+	MOVQ         u_base+56(FP), DI
+	MOVQ         aside+24(FP), R8
+	IMUL3Q       $+4, R8, R8
+	ADDQ         R8, DI
+	MOVQ         s+16(FP), R8
+	IMUL3Q       $+4, R8, R8
+	ADDQ         R8, DI
+	MOVQ         u_base+56(FP), R8
+	MOVQ         s+16(FP), R9
+	IMUL3Q       $-4, R9, R9
+	ADDQ         R9, R8
+	MOVQ         u_base+56(FP), R9
+	MOVQ         s+16(FP), R10
+	IMUL3Q       $+4, R10, R10
+	ADDQ         R10, R9
+	MOVQ         u_base+56(FP), R10
+	MOVQ         dst_base+32(FP), R11
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS f3f800000<>+0(SB), Y1
+	MOVQ         lo+0(FP), R12
+
+loop:
+	VMOVUPS   (AX)(R12*4), Y2
+	VADDPS    (CX)(R12*4), Y2, Y2
+	VADDPS    (DX)(R12*4), Y2, Y2
+	VMOVUPS   (BX)(R12*4), Y3
+	VADDPS    (SI)(R12*4), Y3, Y3
+	VADDPS    (DI)(R12*4), Y3, Y3
+	VADDPS    (R8)(R12*4), Y3, Y3
+	VADDPS    (R9)(R12*4), Y3, Y3
+	VMOVUPS   (R10)(R12*4), Y4
+	VMULPS    Y0, Y2, Y5
+	VADDPS    Y1, Y5, Y5
+	VCMPPS    $0x07, Y5, Y5, Y6
+	VANDPS    Y5, Y6, Y5
+	VCMPPS    $0x00, Y0, Y5, Y5
+	VBLENDVPS Y5, Y3, Y2, Y2
+	VMULPS    Y0, Y4, Y3
+	VADDPS    Y1, Y3, Y3
+	VCMPPS    $0x07, Y3, Y3, Y5
+	VANDPS    Y3, Y5, Y3
+	VCMPPS    $0x00, Y0, Y3, Y3
+	VBLENDVPS Y3, Y2, Y4, Y2
+	VMULPS    Y0, Y2, Y2
+	VADDPS    Y1, Y2, Y2
+	VCMPPS    $0x07, Y2, Y2, Y3
+	VANDPS    Y2, Y3, Y2
+	VSUBPS    Y2, Y1, Y2
+	VMOVUPS   Y2, (R11)(R12*4)
+	ADDQ      $0x08, R12
+	CMPQ      R12, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
+// func wallAVX512(lo int, hi int, s int, aside int, dst []float32, u []float32)
+// Requires: AVX, AVX512F
+TEXT ·wallAVX512(SB), NOSPLIT, $0-80
+	MOVQ         u_base+56(FP), AX
+	MOVQ         aside+24(FP), CX
+	IMUL3Q       $-4, CX, CX
+	ADDQ         CX, AX
+	MOVQ         s+16(FP), CX
+	IMUL3Q       $-4, CX, CX
+	ADDQ         CX, AX
+	MOVQ         u_base+56(FP), CX
+	MOVQ         aside+24(FP), DX
+	IMUL3Q       $-4, DX, DX
+	ADDQ         DX, CX
+	MOVQ         u_base+56(FP), DX
+	MOVQ         aside+24(FP), BX
+	IMUL3Q       $-4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         u_base+56(FP), BX
+	MOVQ         aside+24(FP), SI
+	IMUL3Q       $+4, SI, SI
+	ADDQ         SI, BX
+	MOVQ         s+16(FP), SI
+	IMUL3Q       $-4, SI, SI
+	ADDQ         SI, BX
+	MOVQ         u_base+56(FP), SI
+	MOVQ         aside+24(FP), DI
+	IMUL3Q       $+4, DI, DI
+	ADDQ         DI, SI
+	MOVQ         u_base+56(FP), DI
+	MOVQ         aside+24(FP), R8
+	IMUL3Q       $+4, R8, R8
+	ADDQ         R8, DI
+	MOVQ         s+16(FP), R8
+	IMUL3Q       $+4, R8, R8
+	ADDQ         R8, DI
+	MOVQ         u_base+56(FP), R8
+	MOVQ         s+16(FP), R9
+	IMUL3Q       $-4, R9, R9
+	ADDQ         R9, R8
+	MOVQ         u_base+56(FP), R9
+	MOVQ         s+16(FP), R10
+	IMUL3Q       $+4, R10, R10
+	ADDQ         R10, R9
+	MOVQ         u_base+56(FP), R10
+	MOVQ         dst_base+32(FP), R11
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS f3f800000<>+0(SB), Z1
+	MOVQ         lo+0(FP), R12
+
+loop:
+	VMOVUPS   (AX)(R12*4), Z2
+	VMOVUPS   (CX)(R12*4), Z3
+	VADDPS    Z3, Z2, Z2
+	VMOVUPS   (DX)(R12*4), Z3
+	VADDPS    Z3, Z2, Z2
+	VMOVUPS   (BX)(R12*4), Z3
+	VMOVUPS   (SI)(R12*4), Z4
+	VADDPS    Z4, Z3, Z3
+	VMOVUPS   (DI)(R12*4), Z4
+	VADDPS    Z4, Z3, Z3
+	VMOVUPS   (R8)(R12*4), Z4
+	VADDPS    Z4, Z3, Z3
+	VMOVUPS   (R9)(R12*4), Z4
+	VADDPS    Z4, Z3, Z3
+	VMOVUPS   (R10)(R12*4), Z4
+	VMULPS    Z0, Z2, Z5
+	VADDPS    Z1, Z5, Z5
+	VCMPPS    $0x07, Z5, Z5, K1
+	VMOVAPS.Z Z5, K1, Z5
+	VCMPPS    $0x00, Z0, Z5, K1
+	VMOVAPS   Z2, Z2
+	VMOVAPS   Z3, K1, Z2
+	VMULPS    Z0, Z4, Z3
+	VADDPS    Z1, Z3, Z3
+	VCMPPS    $0x07, Z3, Z3, K1
+	VMOVAPS.Z Z3, K1, Z3
+	VCMPPS    $0x00, Z0, Z3, K1
+	VMOVAPS   Z4, Z3
+	VMOVAPS   Z2, K1, Z3
+	VMULPS    Z0, Z3, Z2
+	VADDPS    Z1, Z2, Z2
+	VCMPPS    $0x07, Z2, Z2, K1
+	VMOVAPS.Z Z2, K1, Z2
+	VSUBPS    Z2, Z1, Z2
+	VMOVUPS   Z2, (R11)(R12*4)
+	ADDQ      $0x10, R12
+	CMPQ      R12, hi+8(FP)
+	JL        loop
+	VZEROUPPER
+	RET
+
 // func narrowGapVector(lo int, hi int, s int, dst []float32, u []float32)
 // Requires: AVX
 TEXT ·narrowGapVector(SB), NOSPLIT, $0-72
@@ -14180,6 +14551,113 @@ loop:
 	VZEROUPPER
 	RET
 
+// func nearerVector(lo int, hi int, distance []float32, neighbour []float32, step float32)
+// Requires: AVX
+TEXT ·nearerVector(SB), NOSPLIT, $0-68
+	MOVQ         distance_base+16(FP), AX
+	MOVQ         neighbour_base+40(FP), CX
+	VBROADCASTSS step+64(FP), Y0
+	MOVQ         lo+0(FP), DX
+
+loop:
+	VMOVUPS (AX)(DX*4), Y1
+	VADDPS  (CX)(DX*4), Y0, Y2
+	VMINPS  Y2, Y1, Y1
+	VMOVUPS Y1, (AX)(DX*4)
+	ADDQ    $0x08, DX
+	CMPQ    DX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func nearerAVX512(lo int, hi int, distance []float32, neighbour []float32, step float32)
+// Requires: AVX, AVX512F
+TEXT ·nearerAVX512(SB), NOSPLIT, $0-68
+	MOVQ         distance_base+16(FP), AX
+	MOVQ         neighbour_base+40(FP), CX
+	VBROADCASTSS step+64(FP), Z0
+	MOVQ         lo+0(FP), DX
+
+loop:
+	VMOVUPS (AX)(DX*4), Z1
+	VMOVUPS (CX)(DX*4), Z2
+	VADDPS  Z0, Z2, Z2
+	VMINPS  Z2, Z1, Z1
+	VMOVUPS Z1, (AX)(DX*4)
+	ADDQ    $0x10, DX
+	CMPQ    DX, hi+8(FP)
+	JL      loop
+	VZEROUPPER
+	RET
+
+// func fadeVector(lo int, hi int, dst []float32, x []float32, distance []float32, perReach float32)
+// Requires: AVX, FMA3
+TEXT ·fadeVector(SB), NOSPLIT, $0-92
+	MOVQ         distance_base+64(FP), AX
+	MOVQ         x_base+40(FP), CX
+	MOVQ         dst_base+16(FP), DX
+	VBROADCASTSS perReach+88(FP), Y0
+	VBROADCASTSS fc0000000<>+0(SB), Y1
+	VBROADCASTSS f40400000<>+0(SB), Y2
+	VBROADCASTSS f3f800000<>+0(SB), Y3
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMULPS      (AX)(BX*4), Y0, Y4
+	VMULPS      Y4, Y4, Y5
+	VFMADD132PS Y1, Y2, Y4
+	VMULPS      Y4, Y5, Y4
+	VSUBPS      Y4, Y3, Y4
+	VMOVUPS     (CX)(BX*4), Y5
+	VSUBPS      (DX)(BX*4), Y5, Y5
+	VMOVUPS     (DX)(BX*4), Y6
+	VFMADD231PS Y4, Y5, Y6
+	VMOVUPS     Y6, (DX)(BX*4)
+	ADDQ        $0x08, BX
+	CMPQ        BX, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
+DATA fc0000000<>+0(SB)/4, $0xc0000000
+GLOBL fc0000000<>(SB), RODATA|NOPTR, $4
+
+DATA f40400000<>+0(SB)/4, $0x40400000
+GLOBL f40400000<>(SB), RODATA|NOPTR, $4
+
+// func fadeAVX512(lo int, hi int, dst []float32, x []float32, distance []float32, perReach float32)
+// Requires: AVX, AVX512F
+TEXT ·fadeAVX512(SB), NOSPLIT, $0-92
+	MOVQ         distance_base+64(FP), AX
+	MOVQ         x_base+40(FP), CX
+	MOVQ         dst_base+16(FP), DX
+	VBROADCASTSS perReach+88(FP), Z0
+	VBROADCASTSS fc0000000<>+0(SB), Z1
+	VBROADCASTSS f40400000<>+0(SB), Z2
+	VBROADCASTSS f3f800000<>+0(SB), Z3
+	MOVQ         lo+0(FP), BX
+
+loop:
+	VMOVUPS     (AX)(BX*4), Z4
+	VMULPS      Z0, Z4, Z4
+	VMULPS      Z4, Z4, Z5
+	VMOVAPS     Z2, Z6
+	VFMADD231PS Z1, Z4, Z6
+	VMULPS      Z6, Z5, Z4
+	VSUBPS      Z4, Z3, Z4
+	VMOVUPS     (CX)(BX*4), Z5
+	VMOVUPS     (DX)(BX*4), Z6
+	VSUBPS      Z6, Z5, Z5
+	VMOVUPS     (DX)(BX*4), Z6
+	VMOVAPS     Z6, Z6
+	VFMADD231PS Z4, Z5, Z6
+	VMOVUPS     Z6, (DX)(BX*4)
+	ADDQ        $0x10, BX
+	CMPQ        BX, hi+8(FP)
+	JL          loop
+	VZEROUPPER
+	RET
+
 // func fitPowerVector(lo int, hi int, m []float32, z []float32, y []float32, re []float32, im []float32, kappa float32)
 // Requires: AVX
 TEXT ·fitPowerVector(SB), NOSPLIT, $0-140
@@ -14244,9 +14722,6 @@ loop:
 	JL           loop
 	VZEROUPPER
 	RET
-
-DATA f40400000<>+0(SB)/4, $0x40400000
-GLOBL f40400000<>(SB), RODATA|NOPTR, $4
 
 // func fitPowerAVX512(lo int, hi int, m []float32, z []float32, y []float32, re []float32, im []float32, kappa float32)
 // Requires: AVX, AVX512DQ, AVX512F

@@ -719,6 +719,32 @@ func spreadWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run [
 }
 
 //go:noescape
+func greatestVector(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+
+func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32, unused float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+
+func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func confineVector(lo int, hi int, u []float32, negated []float32, most []float32)
+
+func confineAVX512(lo int, hi int, u []float32, negated []float32, most []float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func wallVector(lo int, hi int, s int, aside int, dst []float32, u []float32)
+
+func wallAVX512(lo int, hi int, s int, aside int, dst []float32, u []float32) { panic("unreachable") }
+
+//go:noescape
 func narrowGapVector(lo int, hi int, s int, dst []float32, u []float32)
 
 func narrowGapAVX512(lo int, hi int, s int, dst []float32, u []float32) { panic("unreachable") }
@@ -727,6 +753,20 @@ func narrowGapAVX512(lo int, hi int, s int, dst []float32, u []float32) { panic(
 func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32)
 
 func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func nearerVector(lo int, hi int, distance []float32, neighbour []float32, step float32)
+
+func nearerAVX512(lo int, hi int, distance []float32, neighbour []float32, step float32) {
+	panic("unreachable")
+}
+
+//go:noescape
+func fadeVector(lo int, hi int, dst []float32, x []float32, distance []float32, perReach float32)
+
+func fadeAVX512(lo int, hi int, dst []float32, x []float32, distance []float32, perReach float32) {
 	panic("unreachable")
 }
 

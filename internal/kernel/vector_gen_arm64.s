@@ -8748,6 +8748,271 @@ loop:
 	BGT loop
 	RET
 
+TEXT ·greatestVector(SB), NOSPLIT, $0-76
+	MOVD lo+0(FP), R1
+	MOVD u_base+48(FP), R2
+	ADD R1<<2, R2
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R2, R27, R2
+	MOVD u_base+48(FP), R3
+	ADD R1<<2, R3
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R3, R27, R3
+	MOVD u_base+48(FP), R4
+	ADD R1<<2, R4
+	MOVD dst_base+24(FP), R5
+	ADD R1<<2, R5
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+loop:
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R3), F1
+	FMOVQ 0(R4), F2
+	V_FCMGT(3, 1, 2)
+	V_BSL(3, 1, 2)
+	V_FCMGT(1, 0, 3)
+	V_BSL(1, 0, 3)
+	FMOVQ F1, 0(R5)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R3), F1
+	FMOVQ 16(R4), F2
+	V_FCMGT(3, 1, 2)
+	V_BSL(3, 1, 2)
+	V_FCMGT(1, 0, 3)
+	V_BSL(1, 0, 3)
+	FMOVQ F1, 16(R5)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·greatestWithinVector(SB), NOSPLIT, $0-100
+	MOVD lo+0(FP), R1
+	MOVD u_base+48(FP), R2
+	ADD R1<<2, R2
+	MOVD run_base+72(FP), R3
+	ADD R1<<2, R3
+	MOVD run_base+72(FP), R4
+	ADD R1<<2, R4
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R4, R27, R4
+	MOVD u_base+48(FP), R5
+	ADD R1<<2, R5
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R5, R27, R5
+	MOVD run_base+72(FP), R6
+	ADD R1<<2, R6
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R6, R27, R6
+	MOVD u_base+48(FP), R7
+	ADD R1<<2, R7
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R7, R27, R7
+	MOVD dst_base+24(FP), R8
+	ADD R1<<2, R8
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+loop:
+	FMOVQ 0(R2), F0
+	FMOVQ 0(R3), F1
+	FMOVQ 0(R4), F2
+	V_FCMEQ(3, 2, 1)
+	FMOVQ 0(R5), F2
+	V_BSL(3, 2, 0)
+	FMOVQ 0(R6), F2
+	V_FCMEQ(4, 2, 1)
+	FMOVQ 0(R7), F1
+	V_BSL(4, 1, 0)
+	V_FCMGT(1, 4, 0)
+	V_BSL(1, 4, 0)
+	V_FCMGT(0, 3, 1)
+	V_BSL(0, 3, 1)
+	FMOVQ F0, 0(R8)
+	FMOVQ 16(R2), F0
+	FMOVQ 16(R3), F1
+	FMOVQ 16(R4), F2
+	V_FCMEQ(3, 2, 1)
+	FMOVQ 16(R5), F2
+	V_BSL(3, 2, 0)
+	FMOVQ 16(R6), F2
+	V_FCMEQ(4, 2, 1)
+	FMOVQ 16(R7), F1
+	V_BSL(4, 1, 0)
+	V_FCMGT(1, 4, 0)
+	V_BSL(1, 4, 0)
+	V_FCMGT(0, 3, 1)
+	V_BSL(0, 3, 1)
+	FMOVQ F0, 16(R8)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	ADD $32, R6
+	ADD $32, R7
+	ADD $32, R8
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·confineVector(SB), NOSPLIT, $0-88
+	MOVD lo+0(FP), R1
+	MOVD u_base+16(FP), R2
+	ADD R1<<2, R2
+	MOVD negated_base+40(FP), R3
+	ADD R1<<2, R3
+	MOVD most_base+64(FP), R4
+	ADD R1<<2, R4
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+loop:
+	FMOVQ 0(R2), F1
+	FMOVQ 0(R3), F2
+	V_FSUB(3, 0, 2)
+	FMOVQ 0(R4), F2
+	V_FCMGT(4, 3, 1)
+	V_BSL(4, 3, 1)
+	V_FCMLT(1, 2, 4)
+	V_BSL(1, 2, 4)
+	FMOVQ F1, 0(R2)
+	FMOVQ 16(R2), F1
+	FMOVQ 16(R3), F2
+	V_FSUB(3, 0, 2)
+	FMOVQ 16(R4), F2
+	V_FCMGT(4, 3, 1)
+	V_BSL(4, 3, 1)
+	V_FCMLT(1, 2, 4)
+	V_BSL(1, 2, 4)
+	FMOVQ F1, 16(R2)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·wallVector(SB), NOSPLIT, $0-80
+	MOVD lo+0(FP), R1
+	MOVD u_base+56(FP), R2
+	ADD R1<<2, R2
+	MOVD aside+24(FP), R0
+	MOVD $-4, R27
+	MADD R0, R2, R27, R2
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R2, R27, R2
+	MOVD u_base+56(FP), R3
+	ADD R1<<2, R3
+	MOVD aside+24(FP), R0
+	MOVD $-4, R27
+	MADD R0, R3, R27, R3
+	MOVD u_base+56(FP), R4
+	ADD R1<<2, R4
+	MOVD aside+24(FP), R0
+	MOVD $-4, R27
+	MADD R0, R4, R27, R4
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R4, R27, R4
+	MOVD u_base+56(FP), R5
+	ADD R1<<2, R5
+	MOVD aside+24(FP), R0
+	MOVD $4, R27
+	MADD R0, R5, R27, R5
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R5, R27, R5
+	MOVD u_base+56(FP), R6
+	ADD R1<<2, R6
+	MOVD aside+24(FP), R0
+	MOVD $4, R27
+	MADD R0, R6, R27, R6
+	MOVD u_base+56(FP), R7
+	ADD R1<<2, R7
+	MOVD aside+24(FP), R0
+	MOVD $4, R27
+	MADD R0, R7, R27, R7
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R7, R27, R7
+	MOVD u_base+56(FP), R8
+	ADD R1<<2, R8
+	MOVD s+16(FP), R0
+	MOVD $-4, R27
+	MADD R0, R8, R27, R8
+	MOVD u_base+56(FP), R9
+	ADD R1<<2, R9
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R9, R27, R9
+	MOVD u_base+56(FP), R10
+	ADD R1<<2, R10
+	MOVD dst_base+32(FP), R11
+	ADD R1<<2, R11
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+	MOVW $0x3f800000, R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	FMOVQ 0(R3), F3
+	V_FADD(4, 2, 3)
+	FMOVQ 0(R4), F2
+	V_FADD(3, 4, 2)
+	FMOVQ 0(R5), F2
+	FMOVQ 0(R6), F4
+	V_FADD(5, 2, 4)
+	FMOVQ 0(R7), F2
+	V_FADD(4, 5, 2)
+	FMOVQ 0(R8), F2
+	V_FADD(5, 4, 2)
+	FMOVQ 0(R9), F2
+	V_FADD(4, 5, 2)
+	FMOVQ 0(R10), F2
+	V_FMUL(5, 3, 0)
+	V_FADD(6, 5, 1)
+	V_FCMEQ(5, 6, 6)
+	V_AND(5, 5, 6)
+	V_FCMEQ(6, 5, 0)
+	V_BSL(6, 4, 3)
+	V_FMUL(3, 2, 0)
+	V_FADD(4, 3, 1)
+	V_FCMEQ(3, 4, 4)
+	V_AND(3, 3, 4)
+	V_FCMEQ(4, 3, 0)
+	V_BSL(4, 6, 2)
+	V_FMUL(2, 4, 0)
+	V_FADD(3, 2, 1)
+	V_FCMEQ(2, 3, 3)
+	V_AND(2, 2, 3)
+	V_FSUB(3, 1, 2)
+	FMOVQ F3, 0(R11)
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	ADD $16, R8
+	ADD $16, R9
+	ADD $16, R10
+	ADD $16, R11
+	SUBS $4, R1
+	BGT loop
+	RET
+
 TEXT ·narrowGapVector(SB), NOSPLIT, $0-72
 	MOVD lo+0(FP), R1
 	MOVD u_base+48(FP), R2
@@ -8972,6 +9237,87 @@ loop:
 	ADD $32, R5
 	ADD $32, R6
 	ADD $32, R7
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·nearerVector(SB), NOSPLIT, $0-68
+	MOVD lo+0(FP), R1
+	MOVD distance_base+16(FP), R2
+	ADD R1<<2, R2
+	MOVD neighbour_base+40(FP), R3
+	ADD R1<<2, R3
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU step+64(FP), R0
+	VDUP R0, V0.S4
+loop:
+	FMOVQ 0(R2), F1
+	FMOVQ 0(R3), F2
+	V_FADD(3, 2, 0)
+	V_FCMLT(2, 1, 3)
+	V_BSL(2, 1, 3)
+	FMOVQ F2, 0(R2)
+	FMOVQ 16(R2), F1
+	FMOVQ 16(R3), F2
+	V_FADD(3, 2, 0)
+	V_FCMLT(2, 1, 3)
+	V_BSL(2, 1, 3)
+	FMOVQ F2, 16(R2)
+	ADD $32, R2
+	ADD $32, R3
+	SUBS $8, R1
+	BGT loop
+	RET
+
+TEXT ·fadeVector(SB), NOSPLIT, $0-92
+	MOVD lo+0(FP), R1
+	MOVD distance_base+64(FP), R2
+	ADD R1<<2, R2
+	MOVD x_base+40(FP), R3
+	ADD R1<<2, R3
+	MOVD dst_base+16(FP), R4
+	ADD R1<<2, R4
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVWU perReach+88(FP), R0
+	VDUP R0, V0.S4
+	MOVW $0xc0000000, R0
+	VDUP R0, V1.S4
+	MOVW $0x40400000, R0
+	VDUP R0, V2.S4
+	MOVW $0x3f800000, R0
+	VDUP R0, V3.S4
+loop:
+	FMOVQ 0(R2), F4
+	V_FMUL(5, 4, 0)
+	V_FMUL(4, 5, 5)
+	V_AND(6, 2, 2)
+	V_FMLA(6, 1, 5)
+	V_FMUL(5, 4, 6)
+	V_FSUB(4, 3, 5)
+	FMOVQ 0(R3), F5
+	FMOVQ 0(R4), F6
+	V_FSUB(7, 5, 6)
+	FMOVQ 0(R4), F5
+	V_FMLA(5, 4, 7)
+	FMOVQ F5, 0(R4)
+	FMOVQ 16(R2), F4
+	V_FMUL(5, 4, 0)
+	V_FMUL(4, 5, 5)
+	V_AND(6, 2, 2)
+	V_FMLA(6, 1, 5)
+	V_FMUL(5, 4, 6)
+	V_FSUB(4, 3, 5)
+	FMOVQ 16(R3), F5
+	FMOVQ 16(R4), F6
+	V_FSUB(7, 5, 6)
+	FMOVQ 16(R4), F5
+	V_FMLA(5, 4, 7)
+	FMOVQ F5, 16(R4)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
 	SUBS $8, R1
 	BGT loop
 	RET

@@ -772,6 +772,34 @@ func spreadWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run [
 	panic("unreachable")
 }
 
+func greatestVector(lo int, hi int, s int, dst []float32, u []float32, unused float32) {
+	panic("unreachable")
+}
+
+func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32, unused float32) {
+	panic("unreachable")
+}
+
+func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32) {
+	panic("unreachable")
+}
+
+func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32) {
+	panic("unreachable")
+}
+
+func confineVector(lo int, hi int, u []float32, negated []float32, most []float32) {
+	panic("unreachable")
+}
+
+func confineAVX512(lo int, hi int, u []float32, negated []float32, most []float32) {
+	panic("unreachable")
+}
+
+func wallVector(lo int, hi int, s int, aside int, dst []float32, u []float32) { panic("unreachable") }
+
+func wallAVX512(lo int, hi int, s int, aside int, dst []float32, u []float32) { panic("unreachable") }
+
 func narrowGapVector(lo int, hi int, s int, dst []float32, u []float32) { panic("unreachable") }
 
 func narrowGapAVX512(lo int, hi int, s int, dst []float32, u []float32) { panic("unreachable") }
@@ -781,6 +809,22 @@ func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b [
 }
 
 func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32) {
+	panic("unreachable")
+}
+
+func nearerVector(lo int, hi int, distance []float32, neighbour []float32, step float32) {
+	panic("unreachable")
+}
+
+func nearerAVX512(lo int, hi int, distance []float32, neighbour []float32, step float32) {
+	panic("unreachable")
+}
+
+func fadeVector(lo int, hi int, dst []float32, x []float32, distance []float32, perReach float32) {
+	panic("unreachable")
+}
+
+func fadeAVX512(lo int, hi int, dst []float32, x []float32, distance []float32, perReach float32) {
 	panic("unreachable")
 }
 

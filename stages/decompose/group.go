@@ -3,6 +3,7 @@ package decompose
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"tilerun/internal/field"
 	"tilerun/internal/kernel"
@@ -20,7 +21,7 @@ type Band struct {
 }
 
 // ApplyGroup is Apply for the tiles of a group's bands, in its order. Where one band has nodata, the others are
-// decomposed alone.
+// decomposed alone, and round that place one result fades into the other.
 func ApplyGroup(ctx context.Context, tiles []*tiling.Tile, bands []Band, g *method.Group) {
 	solveTogether(ctx, tiles, bands, g)
 	whole := kernel.Count(tiles[0].Planes[tiling.Texture])
@@ -31,10 +32,44 @@ func ApplyGroup(ctx context.Context, tiles []*tiling.Tile, bands []Band, g *meth
 		together := t.Planes[tiling.Texture]
 		t.Planes[tiling.Texture] = pool.Get(len(together))
 		Apply(ctx, t, bands[b].Range, bands[b].Setting)
-		kernel.Fallback(together, t.Planes[tiling.Texture])
+		handOver(t, together, haloOfVTV(g.Decompose.Values))
 		pool.Put(t.Planes[tiling.Texture])
 		t.Planes[tiling.Texture] = together
 	}
+}
+
+// handOver draws together towards the tile's own texture, within reach of the pixels that only the latter has.
+// Those were a border to the group's solve, so its result is also at its worst beside them.
+func handOver(t *tiling.Tile, together []float32, reach int) {
+	const straight, slant = 5, 7 // the lengths of steps, whose ratio is nearly √2
+	alone, width, far := t.Planes[tiling.Texture], t.Bounds.Dx(), float32(straight*reach)
+	distance := pool.Get(len(alone))
+	defer pool.Put(distance)
+	for i := range distance {
+		distance[i] = far
+		if kernel.IsNaN(together[i]) && !kernel.IsNaN(alone[i]) {
+			distance[i], together[i] = 0, alone[i]
+		}
+	}
+	// Distances spread down and to the right. The picture is then turned round, for the other two ways.
+	for range 2 {
+		for at := 0; at < len(distance); at += width {
+			row := distance[at:][:width]
+			if at > 0 {
+				above := distance[at-width:]
+				kernel.Nearer(row, above, straight)
+				kernel.Nearer(row[1:], above, slant)
+				kernel.Nearer(row[:width-1], above[1:], slant)
+			}
+			for x := 1; x < width; x++ {
+				if row[x-1]+straight < row[x] {
+					row[x] = row[x-1] + straight
+				}
+			}
+		}
+		slices.Reverse(distance)
+	}
+	kernel.Fade(together, alone, distance, 1/far)
 }
 
 // CheckGroup verifies a group that was read from a plan or a stream.
@@ -62,7 +97,6 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []Band, g *m
 		rows[k] = arena.Buffer(arena.W)
 	}
 
-	// A spot in any band is levelled in all of them, so that it leaves no colour behind.
 	var spots []spot
 	planes := make([]field.Plane, len(tiles))
 	for b, t := range tiles {
@@ -70,27 +104,31 @@ func solveTogether(ctx context.Context, tiles []*tiling.Tile, bands []Band, g *m
 		own := bands[b].Setting.Values
 		spots = append(spots, findSpots(arena, planes[b], own["radius"], own["spots"])...)
 	}
-	for y := range arena.H {
-		for b, p := range planes {
-			copy(rows[b], arena.Row(p, y))
-		}
-		for k, p := range planes {
-			combine(arena.Row(p, y), g.Channels[k], rows)
+	flatten(spots, planes)
+	mix := func(planes []field.Plane, weights func(k int) []float64) {
+		for y := range arena.H {
+			for b, p := range planes {
+				copy(rows[b], arena.Row(p, y))
+			}
+			for k, p := range planes {
+				combine(arena.Row(p, y), weights(k), rows)
+			}
 		}
 	}
-	undo := flatten(spots, planes)
+	mix(planes, func(k int) []float64 { return g.Channels[k] })
 	cartoons := solveVTV(arena, planes, g.Decompose.Values)
-	undo()
-
 	unmixing, _ := g.Unmixing()
-	spare := arena.Buffer(arena.W)
-	for y := range arena.H {
-		for k, p := range planes {
-			kernel.Difference(rows[k], arena.Row(p, y), arena.Row(cartoons[k], y), 1)
+	mix(cartoons, unmixing.RawRowView)
+
+	for b, t := range tiles {
+		f, u := planes[b], cartoons[b]
+		for y := range arena.H {
+			bands[b].Range.Forward(arena.Row(f, y), denoisedRow(arena.Row(f, y), t, y))
 		}
-		for b, t := range tiles {
-			combine(t.Row(tiling.Texture, y), unmixing.RawRowView(b), rows)
-			toStored(t, y, bands[b].Range, spare)
+		confine(arena, u, f, g.Decompose.Values)
+		for y := range arena.H {
+			kernel.Difference(t.Row(tiling.Texture, y), arena.Row(f, y), arena.Row(u, y), 1)
+			toStored(t, y, bands[b].Range, rows[0])
 		}
 	}
 }

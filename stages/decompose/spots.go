@@ -17,9 +17,10 @@ const spotsDoc = "height from which a spot within the scale is levelled before s
 
 // spot is a peak or a pit, as indices of a plane.
 type spot struct {
-	pixels []int
-	ground int     // the pixel at whose level the spot would outgrow the disc
-	share  float32 // of the way down to the ground, so that the result does not jump at the least height
+	in     field.Plane
+	pixels []int   // its own, then the one at whose level it would outgrow the disc, and then others round it
+	area   int     // how many are its own
+	share  float32 // of the way down to that level, so that the result does not jump at the least height
 }
 
 // spotsBytes covers the two rows that findSpots takes.
@@ -106,7 +107,10 @@ func (d *flood) from(summit image.Point, standing, least float32) spot {
 			d.add(place{p, height(p.Y*d.Stride + p.X)})
 		}
 	}
-	return spot{taken[:above], taken[above], min(min(sign*standing, peak-level)/least-1, 1)}
+	for _, p := range d.shore {
+		taken = append(taken, top+p.Y*d.Stride+p.X)
+	}
+	return spot{d.f, taken, above, min(min(sign*standing, peak-level)/least-1, 1)}
 }
 
 // add puts a pixel on the shore, unless it is nodata or has been there.
@@ -123,21 +127,25 @@ func (d *flood) add(p place) {
 	d.shore = slices.Insert(d.shore, at, p)
 }
 
-// flatten levels the spots in every plane, and returns a function that raises them again.
+// flatten levels the spots, and returns a function that raises them again. The other planes lose what they show of
+// a spot, so that it leaves no colour behind.
 func flatten(spots []spot, planes []field.Plane) (undo func()) {
 	type change struct {
 		pixel *float32
 		was   float32
 	}
 	var changes []change
-	for _, f := range planes {
-		for _, s := range spots {
-			ground := f[s.ground]
-			for _, i := range s.pixels {
-				if !kernel.IsNaN(ground) {
-					changes = append(changes, change{&f[i], f[i]})
-					f[i] += float32(s.share * (ground - f[i]))
-				}
+	var heights []float32
+	for _, s := range spots {
+		heights = heights[:0]
+		for _, i := range s.pixels[:s.area] {
+			heights = append(heights, s.in[i]-s.in[s.pixels[s.area]])
+		}
+		for _, f := range planes {
+			share := s.share * s.shownIn(f, heights)
+			for k, i := range s.pixels[:s.area] {
+				changes = append(changes, change{&f[i], f[i]})
+				f[i] -= float32(share * heights[k])
 			}
 		}
 	}
@@ -146,4 +154,38 @@ func flatten(spots []spot, planes []field.Plane) (undo func()) {
 			*c.pixel = c.was
 		}
 	}
+}
+
+// shownIn is the slope of a plane against the spot's heights, by least squares over it and its surroundings.
+// It is weighted by how much that explains, so that an edge which passes by is not taken for the spot.
+func (s spot) shownIn(f field.Plane, heights []float32) float32 {
+	if &f[0] == &s.in[0] {
+		return 1
+	}
+	var xs, ys []float64
+	for k, i := range s.pixels {
+		height := 0.0
+		if k < s.area {
+			height = float64(heights[k])
+		}
+		if !kernel.IsNaN(f[i]) {
+			xs, ys = append(xs, height), append(ys, float64(f[i]))
+		}
+	}
+	ofX, ofY, shared := covariance(xs, xs), covariance(ys, ys), covariance(xs, ys)
+	if ofX == 0 || ofY == 0 {
+		return 0
+	}
+	explained := shared * shared / (ofX * ofY)
+	return float32(explained * shared / ofX)
+}
+
+// covariance is not divided by the count. Its products are rounded, so every CPU gives the same bits.
+func covariance(a, b []float64) float64 {
+	var sumA, sumB, products float64
+	for i := range a {
+		x, y := a[i]-a[0], b[i]-b[0]
+		sumA, sumB, products = sumA+x, sumB+y, products+float64(x*y)
+	}
+	return products - sumA*sumB/float64(max(len(a), 1))
 }

@@ -22,8 +22,8 @@ import (
 //	z ← a·√((1+knee)·A / (a + knee·A))   that, drawn towards the scene's amplitude A
 //	w ← weight·z / (1 + |∇u|/(edge·z))   TV is strong where texture is, and eased at edges that stand out of it
 //
-// The last round gives the coarse texture to u itself. Every channel goes through the same linear steps, so
-// nothing leaks from one to another. group.go has the channels of related bands, and spots.go what comes first.
+// The last round gives the coarse texture to u itself, which is then kept within the range of f nearby. Channels
+// share only w and the length. group.go has the channels of related bands, and spots.go what comes first.
 //
 // Bresson and Chan, "Fast Dual Minimization of the Vectorial Total Variation Norm and Applications to Color Image
 // Processing" (2008), for the shared edges. The feedback is Osher, Burger, Goldfarb, Xu and Yin's, from "An Iterative
@@ -34,7 +34,7 @@ var vtv = &method.Method{
 	Summary: "vector TV; related bands share their edges, and edges keep their contrast",
 	Params: []method.Param{
 		{Name: "radius", Kind: method.Positive, Default: "scale", Most: 1000,
-			Doc: "of the largest detail that is texture, in pixels"},
+			Doc: "of the largest spot that is texture, in pixels; faint ones may be larger"},
 		{Name: "amplitude", Kind: method.Positive, Default: "from the sample",
 			Doc: "mean size of the scene's fine detail"},
 		{Name: "weight", Kind: method.Positive, Default: "1.9, or up to 1.75 for related bands",
@@ -43,7 +43,7 @@ var vtv = &method.Method{
 			Doc: "times that TV is reweighted and coarse texture fed back; more keep smaller shapes"},
 		{Name: "iterations", Kind: method.Count, Default: "8 up to radius 3, growing with it", Most: 1000,
 			Doc: "solver iterations in each round"},
-		{Name: "spots", Kind: method.NonNegative, Default: "3*contrast/4", Doc: spotsDoc},
+		{Name: "spots", Kind: method.NonNegative, Default: "12*amplitude, from 1/8 to 3/4 of the contrast", Doc: spotsDoc},
 	},
 	Tune:   tuneVTV,
 	Halo:   haloOfVTV,
@@ -52,7 +52,9 @@ var vtv = &method.Method{
 	Solve: func(arena *field.Arena, f field.Plane, s method.Setting) method.Result {
 		channels := []field.Plane{f}
 		defer flatten(findSpots(arena, f, s.Values["radius"], s.Values["spots"]), channels)()
-		return method.Result{Kept: solveVTV(arena, channels, s.Values)[0]}
+		u := solveVTV(arena, channels, s.Values)[0]
+		confine(arena, u, f, s.Values)
+		return method.Result{Kept: u}
 	},
 }
 
@@ -79,13 +81,24 @@ func tuneVTV(_ *method.Method, s *method.Setting, scene *method.Scene) {
 	s.Choose("weight", 1.9, "default")
 	s.Choose("rounds", 4, "default")
 	s.Choose("iterations", iterationsFor(max(s.Values["radius"], 3), 8), "grows with the radius")
-	s.Choose("spots", 3*scene.Contrast/4, "3*contrast/4")
+	// The rounds keep whatever stands far out of the texture, however small. On quiet ground that is not very high.
+	s.Choose("spots", max(scene.Contrast/8, min(12*s.Values["amplitude"], 3*scene.Contrast/4)),
+		"12*amplitude, from 1/8 to 3/4 of the contrast")
 }
 
 func blurOf(v method.Values) float64 { return blurRadii * min(v["radius"], widestBlur) }
 
+// haloOfVTV covers the rounds' blurs. Past radius 3 the iterations grow too, and carry a change further.
+// A seam is in proportion to the texture, which only a narrow --range makes as large as the scale itself.
 func haloOfVTV(v method.Values) int {
-	return int(2.4*blurOf(v)*math.Sqrt(v["rounds"])) + 4
+	blur := blurOf(v)
+	doublings := min(math.Log2(max(v["amplitude"]/64, 1)), 8)
+	return int(2.4*blur*math.Sqrt(v["rounds"])+2*max(blur-3*blurRadii, 0)+doublings*blur) + 4
+}
+
+// confine cuts off the overshoot that the feedback leaves beside strong edges.
+func confine(arena *field.Arena, u, f field.Plane, v method.Values) {
+	solve.Confine(arena, u, f, int(math.Ceil(2*blurOf(v))))
 }
 
 // channel is one image of a vector.
@@ -138,6 +151,10 @@ func newVector(arena *field.Arena, v method.Values) *vector {
 
 // solveVTV returns the cartoons of channels that have the same nodata.
 func solveVTV(arena *field.Arena, channels []field.Plane, v method.Values) (cartoons []field.Plane) {
+	for _, f := range channels {
+		cartoons = append(cartoons, arena.Buffer(len(f)))
+	}
+	defer arena.Scratch()()
 	t := newVector(arena, v)
 	t.blur.Prepare(channels[0])
 	t.line = arena.Buffer(field.Piece + kernel.Lead + arena.Stride)
@@ -146,9 +163,9 @@ func solveVTV(arena *field.Arena, channels []field.Plane, v method.Values) (cart
 	t.blurred = []solve.Pair{t.size}
 	for k, f := range channels {
 		own := planes[rollingShared+rollingEach*k:]
-		c := channel{f: f, u: arena.Buffer(len(f)), ahead: own[0], texture: solve.Pair(own[:2]),
+		c := channel{f: f, u: cartoons[k], ahead: own[0], texture: solve.Pair(own[:2]),
 			target: own[2], px: own[3], py: own[4]}
-		t.channels, t.blurred, cartoons = append(t.channels, c), append(t.blurred, c.texture), append(cartoons, c.u)
+		t.channels, t.blurred = append(t.channels, c), append(t.blurred, c.texture)
 	}
 	t.Run()
 	return cartoons

@@ -19,7 +19,7 @@ import (
 
 // plainBlur is G at radius 1, whose variance of 4 is 1/2 + 2 + 3/2.
 func plainBlur(g plain.Grid) plain.Grid {
-	for _, pass := range [][2]float64{{1, 0.25}, {2, 0.25}, {4, 1.5 / 32}} {
+	for _, pass := range [][2]float64{{4, 1.5 / 32}, {2, 0.25}, {1, 0.25}} {
 		for _, axis := range []image.Point{{0, 1}, {1, 0}} {
 			g = spreadTo(g, pass[1], axis.Mul(int(pass[0])))
 		}
@@ -148,6 +148,59 @@ func TestSpotsAreSortedBySizeWhateverTheirContrast(t *testing.T) {
 				testkit.Near(t, fmt.Sprint(name, c, height), cartoonIn(scene, name, m).At(40, 40), want, tolerance)
 			}
 		}
+	}
+}
+
+func TestSpotsOnQuietGroundFollowTheScale(t *testing.T) {
+	for _, scale := range []float64{3, 6, 10} {
+		for radius, want := range map[float64]float64{scale / 2: 60, 2 * scale: 120} {
+			m := testkit.Noisy(measure.NewImage(160, 160, func(x, y int) float64 {
+				if x > 130 {
+					return 220
+				}
+				return map[bool]float64{true: 120, false: 60}[math.Hypot(float64(x-60), float64(y-80)) < radius]
+			}), 0.3)
+			scene := sceneOf(m)
+			scene.Scale = scale
+			testkit.Near(t, fmt.Sprint("a disc of ", radius, " at scale ", scale),
+				cartoonIn(scene, "vtv", m).At(60, 80), want, 6)
+		}
+	}
+}
+
+func TestTheCartoonDoesNotOvershoot(t *testing.T) {
+	m := measure.NewImage(120, 120, func(x, y int) float64 {
+		switch {
+		case x+y/2 < 40:
+			return math.NaN()
+		case x+y/2 < 44 || y > 116:
+			return 250
+		}
+		return float64(20 + 20*((x/2+y/2)%2))
+	})
+	for _, scale := range []float64{2, 3, 6, 10} {
+		scene := sceneOf(m)
+		scene.Scale = scale
+		sorted := measure.Sorted([]measure.Image{cartoonIn(scene, "vtv", m)})
+		if lo, hi := sorted[0], sorted[len(sorted)-1]; lo < 20 || hi > 250 {
+			t.Errorf("at scale %v, the cartoon of 20..250 spans %v..%v", scale, lo, hi)
+		}
+	}
+}
+
+func TestStrewnNodataLeavesTheCartoonSmooth(t *testing.T) {
+	m := measure.NewImage(160, 160, func(x, y int) float64 {
+		return 120 + 25*math.Sin(1.2*float64(x)+0.3*float64(y)) + 30*math.Sin(float64(x+y)/25)
+	})
+	scene := sceneOf(m)
+	whole := cartoonIn(scene, "vtv", m)
+	for share, tolerance := range map[float64]float64{0.01: 0.03, 0.05: 0.1, 0.2: 0.4} {
+		rng := testkit.Rand()
+		holed := testkit.Map(m, func(v float64) float64 {
+			return map[bool]float64{true: math.NaN(), false: v}[rng.Float64() < share]
+		})
+		testkit.Near(t, fmt.Sprint("the variation over the usual, with a share of ", share),
+			measure.TV(cartoonIn(scene, "vtv", holed))/measure.TV(whole.Mix(1, holed, 0)), 1, tolerance)
 	}
 }
 
