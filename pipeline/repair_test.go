@@ -85,6 +85,73 @@ func TestRoadsAndCoastsAreNotStripesButOneDetectorIs(t *testing.T) {
 	}
 }
 
+func TestSparseStripesAreRemovedAtAnyShareAndWidth(t *testing.T) {
+	l, truth := newLab(t), testkit.Noisy(hills(400, 280), 2)
+	for _, c := range []struct {
+		share float64
+		width int
+	}{{0.02, 1}, {0.1, 1}, {0.2, 1}, {0.03, 2}, {0.05, 3}} {
+		rng, offsets := testkit.Rand(), make([]float64, 400)
+		for line := 3; line < 390/c.width; line++ {
+			if rng.Float64() < c.share {
+				offsets[line] = float64(80*rng.IntN(2) - 40)
+			}
+		}
+		striped := edited(truth, func(x, _ int, v float64) float64 { return v + offsets[x/c.width] })
+		r := l.run(l.envi(fmt.Sprint("in", c.share), striped), options{Denoise: "none", Repair: []string{"stripes"}})
+		testkit.Near(t, fmt.Sprint("what is left of ", c), left(r.denoised(0), striped, truth), 0, 0.1)
+	}
+}
+
+// The scene ends in a sliver of a block, too narrow to show that a line is dead.
+func TestADeadDetectorDoesNotChangeTheGoodOnes(t *testing.T) {
+	l, rng := newLab(t), testkit.Rand()
+	truth := testkit.Map(testkit.Noisy(hills(516, 200), 2), func(v float64) float64 { return math.Round(8 * v) })
+	for _, darkNoise := range []int{1, 6} {
+		for _, period := range []int{6, 16} {
+			spoiled := edited(truth, func(_, y int, v float64) float64 {
+				return map[bool]float64{true: float64(rng.IntN(darkNoise)), false: v}[y%period == 3]
+			})
+			r := l.run(l.envi(fmt.Sprint("in", darkNoise, period), spoiled),
+				options{Denoise: "none", Repair: []string{"stripes", "pixels"}})
+			good := image.Rect(0, 4, 516, 9)
+			l.close("the good rows", r.denoised(0).Crop(good), truth.Crop(good), 0.2)
+			testkit.Near(t, "what is left of the dead ones", left(r.denoised(0), spoiled, truth), 0, 0.04)
+		}
+	}
+}
+
+func TestWhatAStripeSaturatedLeavesNoSpeck(t *testing.T) {
+	l, truth, offsets := newLab(t), testkit.Noisy(hills(260, 260), 2), gaussians(260, 25)
+	r := l.run(l.raster("in.tif", "-ot Byte", edited(truth, func(x, _ int, v float64) float64 { return v + offsets[x] })),
+		options{Denoise: "none", Repair: []string{"stripes"}})
+	input, _ := read(l.path("in.tif"))
+	clipped := edited(input[0], func(_, _ int, v float64) float64 {
+		return map[bool]float64{true: v, false: math.NaN()}[v == 0 || v == 255]
+	})
+	testkit.Near(t, "the error left in them", left(r.denoised(0).Mix(1, clipped, 0), clipped, truth), 0, 0.5)
+}
+
+func TestStuckPixelsDoNotCostRealPoints(t *testing.T) {
+	l, rng := newLab(t), testkit.Rand()
+	spoiled := edited(testkit.Noisy(hills(260, 260), 3), func(x, y int, v float64) float64 {
+		if x == 100 && y == 100 {
+			return v + 70
+		}
+		return map[bool]float64{true: 4095, false: v}[rng.IntN(500) == 0]
+	})
+	r := l.run(l.envi("in", spoiled), options{Denoise: "none", Repair: []string{"pixels"}})
+	testkit.Near(t, "the noise at a roof", r.layer("noise", 0).At(100, 100), 0, 0.1)
+	testkit.Near(t, "the error", measure.RMS(r.denoised(0), hills(260, 260)), 3, 0.2)
+}
+
+func TestClippedSpeckleIsNotStuck(t *testing.T) {
+	l := newLab(t)
+	o := options{Preset: "sar", Window: image.Rect(700, 700, 1212, 1212), Denoise: "none", Repair: []string{"pixels"}}
+	mean, _ := measure.Moments(l.run(testkit.Corpus(t, "satellite/umbra_sar_rotated.tif"), o).layer("noise", 0))
+	testkit.Near(t, "the mean of what is mended", mean, 0, 0.05)
+}
+
 func TestSaturationGetsNoStripes(t *testing.T) {
 	l, offsets := newLab(t), gaussians(260, 6)
 	noisy := edited(testkit.Noisy(hills(260, 260), 2), func(x, y int, v float64) float64 {
@@ -248,6 +315,7 @@ func TestStripesInASmallIslandAreSaidToBeLeft(t *testing.T) {
 		return v
 	})
 	l.equal("the warning", l.run(l.envi("in", island), repairing("stripes")).advises("--window"), true)
+	l.equal("that for a few lines", l.run(l.envi("few", hills(20, 200)), repairing("stripes")).advises("--window"), true)
 }
 
 // spoiled has every fault, in three related bands of integers with nodata.

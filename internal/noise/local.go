@@ -192,7 +192,8 @@ func SurveyLevels(windows []measure.Image, n measure.Noise) (l *Local, plain boo
 		from, _ := slices.BinarySearch(pure, float32(2*math.Log(times*min(l.Least, 1))))
 		return float64(len(pure)-from) / float64(len(all))
 	}
-	l.Varies = louder(1.25) > 0.2 || louder(1.6) > 0.04
+	// In a small sample, one patch of cloud can make up a few hundredths.
+	l.Varies = louder(1.25) > 0.2 || louder(1.6) > 0.04 || louder(1.4) > max(0.03, 100/float64(len(all)))
 	return l, louder(2) > 0.15 && l.Most > 2*multiple(all, 0.05)
 }
 

@@ -23,7 +23,7 @@ func Mend(images, raw []measure.Image, faults []Faults) {
 	for b, f := range faults {
 		f.Stripes.remove(images[b])
 		if f.Pixels != nil {
-			bad[b] = slices.Concat(deadLines(raw[b], f.Pixels.Step), f.Pixels.stuckPixels(raw[b]))
+			bad[b] = slices.Concat(f.Pixels.deadLines(raw[b]), f.Pixels.stuckPixels(raw[b]))
 			blank(images[b], bad[b])
 		}
 	}

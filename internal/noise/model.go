@@ -65,6 +65,9 @@ func (t Treatment) Halo(denoiser int) int {
 	} else if t.Faults.Pixels != nil {
 		denoiser += linesReach
 	}
+	if t.Faults.Stripes != nil {
+		denoiser++ // a clipped pixel looks at its neighbours
+	}
 	if t.Range.Thermal || t.Local != nil && t.Local.Intensity > 0 {
 		denoiser += MeanReach
 	}

@@ -15,6 +15,8 @@ import (
 type Pixels struct {
 	// Step is the typical difference between neighbours.
 	Step float64 `json:"step"`
+	// Dark is the value below which a dead line need not be quite constant.
+	Dark float64 `json:"dark,omitempty"`
 	// Bar is by how many times the roughness round it a pixel must stand out. 0 lets every pixel stand.
 	Bar float64 `json:"bar"`
 	// Stuck are the values that many bad pixels have.
@@ -29,7 +31,8 @@ type Pixels struct {
 const lowestBar, highestBar = 1.25, 12
 
 func (p *Pixels) valid() bool {
-	return p == nil || p.Step >= 0 && p.Step < 1e30 && (p.Bar == 0 || p.Bar >= lowestBar) && len(p.Stuck) <= 16
+	return p == nil || p.Step >= 0 && p.Step < 1e30 && p.Dark < 1e38 &&
+		(p.Bar == 0 || p.Bar >= lowestBar) && len(p.Stuck) <= 16
 }
 
 // Spike is a pixel that stands out from its neighbours, with none of the blur that optics give to the ground.
@@ -37,56 +40,70 @@ type Spike struct {
 	At     image.Point
 	at     int
 	height float32 // in roughnesses; negative for a pit
+	stored float32 // its value as it was read
 }
 
 // SurveyPixels measures windows as they were read, and the same without their stripes.
 // It also returns the spikes that pass the bar. Under speckle none does: they are a radar's point targets.
 func SurveyPixels(raw, even []measure.Image, speckled bool) (p *Pixels, spikes []Spike) {
-	var steps []float64
+	var steps, middles []float64
 	for _, w := range even {
-		if _, step := glance(w); step > 0 {
-			steps = append(steps, step)
+		if values, step := glance(w); step > 0 {
+			steps, middles = append(steps, step), append(middles, measure.Quantile(values, 0.5))
 		}
 	}
-	p = &Pixels{Step: method.Tidy(middleOf(steps)), Bar: highestBar}
+	p = &Pixels{Step: method.Tidy(middleOf(steps)), Dark: darkFor(middleOf(middles))}
 	pixels, inLines := 1, 0
-	var values []float32
 	for i, w := range even {
 		pixels += kernel.Count(w.Pix)
-		inLines += len(deadLines(raw[i], p.Step))
+		inLines += len(p.deadLines(raw[i]))
 		if speckled {
 			continue
 		}
 		for _, s := range p.spikesOf(w, lowestBar) {
-			spikes, values = append(spikes, s), append(values, raw[i].Pix[s.at])
+			s.stored = raw[i].Pix[s.at]
+			spikes = append(spikes, s)
 		}
 	}
 	p.InLines = method.Tidy(float64(inLines) / float64(pixels))
 	if speckled {
-		p.Bar, p.Stuck = 0, strewnZeros(raw)
+		p.Stuck = strewnZeros(raw)
 		return p, nil
 	}
-	above := func(bar float64) (passed []float32) {
-		for i, s := range spikes {
-			if math.Abs(float64(s.height)) > bar {
-				passed = append(passed, values[i])
-			}
-		}
-		return passed
+	if bar := barFor(spikes); bar < highestBar {
+		p.Stuck = commonest(above(spikes, bar))
 	}
-	for bar := lowestBar; bar < highestBar/2; bar *= 1.2 {
-		if tall := len(above(2 * bar)); tall >= 6 && 9*len(above(bar)) <= 20*tall {
-			p.Bar, p.Stuck = method.Tidy(bar), commonest(above(bar))
-			break
-		}
-	}
-	spikes = slices.DeleteFunc(spikes, func(s Spike) bool { return math.Abs(float64(s.height)) <= p.Bar })
+	// Stuck pixels are known by their value, so they need not lower the bar, at which real points are lost.
+	isStuck := func(s Spike) bool { return slices.Contains(p.Stuck, s.stored) }
+	p.Bar = barFor(slices.DeleteFunc(slices.Clone(spikes), isStuck))
+	spikes = slices.DeleteFunc(spikes, func(s Spike) bool { return !isStuck(s) && !s.passes(p.Bar) })
 	p.Lone = method.Tidy(float64(len(spikes)) / float64(pixels))
 	return p, spikes
 }
 
-// Plain reports whether the sample held enough bad pixels to set the bar by.
-func (p *Pixels) Plain() bool { return p.Bar > 0 && p.Bar < highestBar }
+func (s Spike) passes(bar float64) bool { return math.Abs(float64(s.height)) > bar }
+
+// above returns the stored values of the spikes that pass a bar.
+func above(spikes []Spike, bar float64) (values []float32) {
+	for _, s := range spikes {
+		if s.passes(bar) {
+			values = append(values, s.stored)
+		}
+	}
+	return values
+}
+
+func barFor(spikes []Spike) float64 {
+	for bar := lowestBar; bar < highestBar/2; bar *= 1.2 {
+		if tall := len(above(spikes, 2*bar)); tall >= 6 && 9*len(above(spikes, bar)) <= 20*tall {
+			return method.Tidy(bar)
+		}
+	}
+	return highestBar
+}
+
+// Plain reports whether the sample held enough bad pixels to set the bar or a stuck value by.
+func (p *Pixels) Plain() bool { return p.Bar > 0 && (p.Bar < highestBar || p.Stuck != nil) }
 
 // commonest returns the values that make up a good part of a list, which it sorts.
 func commonest(values []float32) (common []float32) {
@@ -100,20 +117,33 @@ func commonest(values []float32) (common []float32) {
 	return common
 }
 
-// strewnZeros returns zero as a stuck value, if speckle has it far more often than the values just above it.
+// strewnZeros returns zero as a stuck value, if speckle has it far more often than the values just above it, and as
+// often among bright pixels as anywhere. Speckle that was clipped has its zeros among the dark ones.
 func strewnZeros(windows []measure.Image) []float32 {
-	low := float32(measure.Quantile(measure.Sorted(windows), 0.5) / 8)
-	zeros, near := 0, 0
+	median := float32(measure.Quantile(measure.Sorted(windows), 0.5))
+	var zeros, faint, inLight, zerosInLight, all int
 	for _, w := range windows {
 		for i := 1; i+1 < len(w.Pix); i++ {
-			if v := w.Pix[i]; v == 0 && min(w.Pix[i-1], w.Pix[i+1]) > low {
+			v, beside := w.Pix[i], min(w.Pix[i-1], w.Pix[i+1])
+			if v != 0 && v < median/8 {
+				faint++
+			}
+			if !(beside > median/8) {
+				continue
+			}
+			all++
+			if v == 0 {
 				zeros++
-			} else if v != 0 && v < low {
-				near++
+			}
+			if beside > median {
+				inLight++
+			}
+			if beside > median && v == 0 {
+				zerosInLight++
 			}
 		}
 	}
-	if zeros < 6 || zeros < near {
+	if zeros < max(6, faint) || 2*zerosInLight*all < zeros*inLight {
 		return nil
 	}
 	return []float32{0}
@@ -140,7 +170,7 @@ func (p *Pixels) spikesOf(m measure.Image, bar float64) (spikes []Spike) {
 			}
 			if rise := u[i] - middleAt(m, x, y, ring[:]); !isBlurred(m, x, y, rise) {
 				height := float32(math.Copysign(float64(e/(span[i]+floor)), float64(rise)))
-				spikes = append(spikes, Spike{m.Bounds.Min.Add(image.Pt(x, y)), y*arena.W + x, height})
+				spikes = append(spikes, Spike{m.Bounds.Min.Add(image.Pt(x, y)), y*arena.W + x, height, 0})
 			}
 		}
 	}

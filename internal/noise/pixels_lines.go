@@ -6,6 +6,7 @@ import (
 
 	"tilerun/internal/kernel"
 	"tilerun/internal/measure"
+	"tilerun/internal/method"
 )
 
 // Dead lines are sought in segments that are anchored to the scene, so that every tile finds the same ones.
@@ -20,6 +21,7 @@ type track struct {
 	length, lines int
 	along, across int // the steps in pix
 	start         int // of each line, in the scene
+	*Pixels
 }
 
 func (t *track) at(line, i int) float32 {
@@ -29,15 +31,23 @@ func (t *track) at(line, i int) float32 {
 	return t.pix[line*t.across+i*t.along]
 }
 
+// darkFor is the value below which a detector is taken to see no light, in a scene with the given median.
+func darkFor(median float64) float64 { return method.Tidy(max(median, 0) / 4) }
+
+// same reports whether a dead line of value v could read p. One that sees no light may still have its dark noise.
+func (t *track) same(v, p float32) bool {
+	dark := float32(t.Dark)
+	return p == v || v >= 0 && v < dark && max(p-v, v-p) < dark/8
+}
+
 // deadLines returns the pixels of rows and columns that hold one value while the ground beside them varies.
-// step is the typical difference between neighbours.
-func deadLines(m measure.Image, step float64) (dead []int) {
+func (p *Pixels) deadLines(m measure.Image) (dead []int) {
 	w, h := m.Bounds.Dx(), m.Bounds.Dy()
-	for _, t := range [...]track{{m.Pix, w, h, 1, w, m.Bounds.Min.X}, {m.Pix, h, w, w, 1, m.Bounds.Min.Y}} {
+	for _, t := range [...]track{{m.Pix, w, h, 1, w, m.Bounds.Min.X, p}, {m.Pix, h, w, w, 1, m.Bounds.Min.Y, p}} {
 		for from := (segment - t.start%segment) % segment; from+segment <= t.length; from += segment {
 			for line := range t.lines {
 				first := line*t.across + from*t.along
-				if t.pix[first] == t.pix[first+(segment-1)*t.along] && t.isDead(line, from, step) {
+				if t.same(t.pix[first], t.pix[first+(segment-1)*t.along]) && t.isDead(line, from) {
 					dead = t.appendRun(dead, line, from)
 				}
 			}
@@ -57,7 +67,7 @@ func (p *Pixels) Crossed(m measure.Image) bool {
 	values, _ := glance(m)
 	middle := measure.Quantile(values, 0.5)
 	inRow, inColumn := make([]int, h), make([]int, w)
-	for _, at := range deadLines(m, p.Step) {
+	for _, at := range p.deadLines(m) {
 		if float64(m.Pix[at]) < middle {
 			inRow[at/w]++
 			inColumn[at%w]++
@@ -69,7 +79,7 @@ func (p *Pixels) Crossed(m measure.Image) bool {
 // holds reports whether a line's segment has one value, or nodata, throughout.
 func (t *track) holds(line, from int, v float32) bool {
 	for i := from; i < from+segment; i++ {
-		if p := t.at(line, i); p != v && !kernel.IsNaN(p) {
+		if p := t.at(line, i); !t.same(v, p) && !kernel.IsNaN(p) {
 			return false
 		}
 	}
@@ -77,15 +87,16 @@ func (t *track) holds(line, from int, v float32) bool {
 }
 
 // isDead judges one segment. A saturated road is constant too, but its verges share in its brightness.
-func (t *track) isDead(line, from int, step float64) bool {
-	v := t.at(line, from)
+func (t *track) isDead(line, from int) bool {
+	v, step := t.at(line, from), t.Step
 	if !t.holds(line, from, v) {
 		return false
 	}
+	wavers, _ := t.compare(line, from, v)
 	sides, width := 0, 1
 	for _, way := range [...]int{-1, 1} {
 		flank := line + way
-		for ; width <= widestLine && t.at(flank, from) == v && t.holds(flank, from, v); flank += way {
+		for ; width <= widestLine && t.same(v, t.at(flank, from)) && t.holds(flank, from, v); flank += way {
 			width++
 		}
 		gap, changes := t.compare(flank, from, v)
@@ -93,15 +104,34 @@ func (t *track) isDead(line, from int, step float64) bool {
 		if math.IsNaN(gap) {
 			continue
 		}
+		if t.saturates(flank, from, v) {
+			return false
+		}
 		blurred := further-gap > further/8+2*step
 		// Beside noise that never repeats a value, a constant line needs less contrast. Speckle leaves it little.
 		apart := gap >= 2*step || changes == segment && gap >= step/2
+		apart = apart && (wavers == 0 || gap > t.Dark)
 		if width > widestLine || changes < segment/4 || !apart || blurred {
 			return false
 		}
 		sides++
 	}
 	return sides > 0
+}
+
+// saturates reports whether a segment often has the bright value v, as the fringe of a saturated cloud does.
+func (t *track) saturates(line, from int, v float32) bool {
+	alike := 0
+	for i := from; i < from+segment; i++ {
+		p := t.at(line, i)
+		if p > v {
+			return false
+		}
+		if p == v {
+			alike++
+		}
+	}
+	return alike > 1
 }
 
 // compare returns the mean distance of a segment's data from v, or NaN, and how often that data changes.
@@ -125,14 +155,14 @@ func (t *track) compare(line, from int, v float32) (distance float64, changes in
 // appendRun adds a dead segment, and as much of the two next to it as goes on with its value.
 func (t *track) appendRun(dead []int, line, from int) []int {
 	v, lo, hi := t.at(line, from), from, from+segment
-	for lo > max(from-segment, 0) && t.at(line, lo-1) == v {
+	for lo > max(from-segment, 0) && t.same(v, t.at(line, lo-1)) {
 		lo--
 	}
-	for hi < min(from+2*segment, t.length) && t.at(line, hi) == v {
+	for hi < min(from+2*segment, t.length) && t.same(v, t.at(line, hi)) {
 		hi++
 	}
 	for i := lo; i < hi; i++ {
-		if t.at(line, i) == v {
+		if t.same(v, t.at(line, i)) {
 			dead = append(dead, line*t.across+i*t.along)
 		}
 	}

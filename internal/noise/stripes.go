@@ -17,9 +17,9 @@ import (
 type Stripes struct {
 	Columns *Lines `json:"columns,omitempty"`
 	Rows    *Lines `json:"rows,omitempty"`
-	// Clipped are the values of saturation and fill, which show no stripes and so are left as they are.
+	// Clipped are the values of saturation and fill, which show no stripes.
 	Clipped []float32 `json:"clipped,omitempty"`
-	// Unjudged says that most lines of one direction have data along too little of their length to tell.
+	// Unjudged says that one direction has too few lines to tell, or data along too little of them.
 	Unjudged bool `json:"unjudged,omitempty"`
 }
 
@@ -118,6 +118,9 @@ func (s *Stripes) remove(m measure.Image) {
 		offsets[x] = float32(s.Columns.Offsets.At(m.Bounds.Min.X + x))
 		gains[x] = float32(s.Columns.Gains.At(m.Bounds.Min.X + x))
 	}
+	bounds := pool.Get(len(m.Pix))
+	defer pool.Put(bounds)
+	kernel.Fill(bounds, kernel.NaN)
 	for y := range m.Bounds.Dy() {
 		row := m.Pix[y*w:][:w]
 		copy(before, row)
@@ -132,12 +135,35 @@ func (s *Stripes) remove(m measure.Image) {
 		// A value near the end of Float32's range may have overflowed.
 		kernel.MaskLike(row, row, row)
 		kernel.Fallback(row, before)
-		for _, clipped := range s.Clipped {
+		for _, value := range s.Clipped {
 			for x, v := range before {
-				if v == clipped {
-					row[x] = v
+				if v == value {
+					bounds[y*w+x], row[x] = row[x], v
 				}
 			}
 		}
 	}
+	if len(s.Clipped) > 0 {
+		unclip(m, bounds)
+	}
+}
+
+// unclip moves clipped pixels towards their bounds, which are their values less their stripes, as far as their
+// neighbours go. So one that only its stripe saturated leaves no speck, and a saturated cloud stays level.
+// bounds is nodata at other pixels, and is overwritten.
+func unclip(m measure.Image, bounds []float32) {
+	w := m.Bounds.Dx()
+	for at, bound := range bounds {
+		if kernel.IsNaN(bound) {
+			continue
+		}
+		v, x, y := m.Pix[at], at%w, at/w
+		near := v
+		if pixelAt(m, x-1, y-1) != v || pixelAt(m, x+1, y+1) != v { // which spares the inside of a cloud the search
+			near = middleAt(m, x, y, ring[:])
+		}
+		bounds[at] = min(max(near, min(v, bound)), max(v, bound))
+	}
+	kernel.Fallback(bounds, m.Pix)
+	copy(m.Pix, bounds)
 }

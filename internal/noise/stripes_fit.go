@@ -110,13 +110,15 @@ type consensus struct {
 	steps []float64
 	// pulls are each stretch's part in the error of a step. Their squares add up to its variance.
 	pulls [stretches][]float64
+	// seconded marks the steps that enough stretches have measured.
+	seconded []bool
 }
 
 // agree takes a robust mean over the stretches of an estimate, which is given as a weighted sum and its weight.
 // A road that runs along part of a line is outvoted.
 func agree(sums [stretches][]stepSums, estimate func(x int, s stepSums) (sum, weight float64)) consensus {
 	n := len(sums[0])
-	c := consensus{steps: make([]float64, n)}
+	c := consensus{steps: make([]float64, n), seconded: make([]bool, n)}
 	votes := func(x int) (values, weights [stretches]float64, count int) {
 		for k := range sums {
 			if sum, weight := estimate(x, sums[k][x]); weight > 0 {
@@ -145,7 +147,8 @@ func agree(sums [stretches][]stepSums, estimate func(x int, s stepSums) (sum, we
 	}
 	for x := range n {
 		values, weights, count := votes(x)
-		if count < leastStretches {
+		c.seconded[x] = count >= leastStretches
+		if !c.seconded[x] {
 			// As in the corner of a collar. Its error is taken from the other lines.
 			if count > 0 {
 				c.pulls[0][x] = math.Copysign(spread/2, c.steps[x]) / math.Sqrt(sumOf(weights[:]))
@@ -218,7 +221,7 @@ func (c consensus) profile() (stripes []float64, period int) {
 
 // repeating returns the offsets of the detectors that take turns at the lines, or nil if no number of them fits.
 func (c consensus) repeating() (pattern []float64) {
-	const mostDetectors, leastTurns, costOfOne = 64, 6, 6
+	const mostDetectors, leastTurns, costOfOne = 128, 6, 6
 	n := float64(len(c.steps))
 	mean := sumOf(c.steps) / n
 	total := dotOf(c.steps, c.steps) - n*mean*mean
@@ -242,7 +245,7 @@ func (c consensus) repeating() (pattern []float64) {
 	for phase := range steps {
 		var turns []float64
 		for x := phase; x < len(c.steps); x += period {
-			if c.steps[x] != 0 {
+			if c.seconded[x] {
 				turns = append(turns, c.steps[x])
 			}
 		}
@@ -264,8 +267,8 @@ func integrate(steps []float64) []float64 {
 	return profile
 }
 
-// takeOutliers zeroes the steps that are too large for random stripes. One sharp line that is off by the same amount
-// all along is a detector, and is added to stripes. Anything wider, blurred or one-sided is a road or a coast.
+// takeOutliers zeroes the steps that are too large for random stripes, and adds to stripes those that are detectors'.
+// The others are a road's or a coast's.
 func (c consensus) takeOutliers(stripes []float64) {
 	var sizes []float64
 	for _, step := range c.steps {
@@ -273,22 +276,52 @@ func (c consensus) takeOutliers(stripes []float64) {
 			sizes = append(sizes, math.Abs(step))
 		}
 	}
-	usual, s := middleOf(sizes)/0.675, c.steps
-	for x := 2; x+1 < len(s); x++ {
-		up, down := s[x-1], -s[x]
-		height := min(math.Abs(up), math.Abs(down))
-		stands := up*down > 0 && height > 4*usual && height > 7*max(c.doubt(x-1), c.doubt(x))
-		shoulders := math.Copysign(0.5, up) * (s[x-2] - s[x+1])
-		if stands && shoulders < height/12+usual && math.Abs(up-down) < height/2+2*usual {
-			stripes[x] += (up + down) / 2
-			s[x-1], s[x] = (up-down)/2, (up-down)/2
+	usual, found := middleOf(sizes)/0.675, 0
+	for width := 1; width <= widestLine; width++ {
+		for x := 2; x+width < len(c.steps); x++ {
+			if height := c.sharpLine(x, width, usual); height != 0 {
+				floats.AddConst(height, stripes[x:x+width])
+				c.steps[x-1] -= height
+				c.steps[x+width-1] += height
+				found++
+			}
 		}
 	}
-	for x, step := range s {
+	large := make([]float64, len(c.steps))
+	for x, step := range c.steps {
 		if math.Abs(step) > 4.5*usual {
-			s[x] = 0
+			large[x], c.steps[x] = step, 0
 		}
 	}
+	// Where there are many such lines, some lie side by side in any shape.
+	if found > max(8, len(stripes)/50) {
+		floats.Add(stripes, excursions(integrate(large)))
+	}
+}
+
+// sharpLine returns the offset of some lines from x on, if they are off by the same amount all along, with no blur.
+// Otherwise it is 0.
+func (c consensus) sharpLine(x, width int, usual float64) float64 {
+	s, last := c.steps, x+width-1
+	up, down := s[x-1], -s[last]
+	height := min(math.Abs(up), math.Abs(down))
+	stands := up*down > 0 && height > 4*usual && height > 7*max(c.doubt(x-1), c.doubt(last))
+	shoulders := math.Copysign(0.5, up) * (s[x-2] - s[last+1])
+	level := floats.Norm(s[x:last], math.Inf(1)) < height/12+2*usual && math.Abs(up-down) < height/2+2*usual
+	if !stands || !level || shoulders >= height/12+usual {
+		return 0
+	}
+	return (up + down) / 2
+}
+
+// excursions returns a profile less its running median, which follows a coast.
+func excursions(profile []float64) []float64 {
+	const reach = 3 * widestLine
+	rest := slices.Clone(profile)
+	for x := range rest {
+		rest[x] -= middleOf(slices.Clone(profile[max(x-reach, 0):min(x+reach+1, len(profile))]))
+	}
+	return rest
 }
 
 // random is a Wiener filter for stripes that are independent from line to line, so that their spectrum is level.

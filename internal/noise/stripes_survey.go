@@ -64,7 +64,7 @@ func (s *StripeSurvey) Measure(m measure.Image, core image.Rectangle) (b StripeB
 		return b
 	}
 	b.middle = measure.Quantile(b.values, 0.5)
-	blank(m, deadLines(m, b.unit))
+	blankDeadLines(m, &Pixels{Step: b.unit, Dark: darkFor(b.middle)})
 	// On this scale no square overflows, whatever the units.
 	kernel.Rescale(m.Pix, m.Pix, float32(b.middle), float32(1/b.unit), 1<<20)
 	floor := float32(1e-3)
@@ -79,6 +79,23 @@ func (s *StripeSurvey) Measure(m measure.Image, core image.Rectangle) (b StripeB
 	b.runs = columnRuns(0, m, core, size, floor)
 	b.runs = append(b.runs, columnRuns(1, rows, turn(core), image.Pt(size.Y, size.X), floor)...)
 	return b
+}
+
+// blankDeadLines hides each line that is dead for a good part of m. What was missed of it would pass for a stripe.
+func blankDeadLines(m measure.Image, p *Pixels) {
+	w, h := m.Bounds.Dx(), m.Bounds.Dy()
+	dead := p.deadLines(m)
+	blank(m, dead)
+	inRow, inColumn := make([]int, h), make([]int, w)
+	for _, at := range dead {
+		inRow[at/w]++
+		inColumn[at%w]++
+	}
+	for at := 0; at < len(m.Pix) && dead != nil; at++ {
+		if inRow[at/w] > w/2 || inColumn[at%w] > h/2 {
+			m.Pix[at] = kernel.NaN
+		}
+	}
 }
 
 // Add takes in a block. The order shows in the last bits, so it must be the same in every run.
@@ -137,6 +154,9 @@ func turn(r image.Rectangle) image.Rectangle { return image.Rect(r.Min.Y, r.Min.
 
 // columnRuns sums the steps between m's columns, in a scene of the given size. floor is the least unrest.
 func columnRuns(axis int, m measure.Image, core image.Rectangle, size image.Point, floor float32) (runs []stepRun) {
+	if m.Bounds.Dy() < min(2*segment, size.Y) {
+		return nil // a dead line would not be recognised in such a sliver
+	}
 	arena := field.New(m.Bounds)
 	defer arena.Release()
 	u, lo, hi := arena.Load(m.Pix), arena.Lo, arena.Hi
@@ -192,7 +212,7 @@ func (s *stepSums) add(o stepSums, unit float64) {
 // Stripes returns what the survey found, and ends it.
 func (s *StripeSurvey) Stripes() *Stripes {
 	found := &Stripes{Columns: fitLines(s.steps[0], s.origin), Rows: fitLines(s.steps[1], s.origin)}
-	found.Unjudged = isSparse(s.steps[0]) || isSparse(s.steps[1])
+	found.Unjudged = isSparse(s.steps[0]) || isSparse(s.steps[1]) || min(s.bounds.Dx(), s.bounds.Dy()) <= leastLines
 	for side, value := range s.extremes {
 		if s.plateaus[side] && len(found.directions()) > 0 {
 			found.Clipped = append(found.Clipped, value)
