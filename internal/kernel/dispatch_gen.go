@@ -2365,6 +2365,29 @@ func Lengths(size []float32, slope []float32, share float32) {
 	}
 }
 
+// SurveyAlone is Survey and Lengths for a single channel.
+func SurveyAlone(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32, share float32) {
+	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
+		_, _ = f[lo], f[end-1]
+		_, _ = u[lo], u[end]
+		_, _ = u[lo+s], u[end+s-1]
+		_, _ = v[lo], v[end-1]
+		_, _ = size[lo], size[end-1]
+		_, _ = slope[lo], slope[end-1]
+		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
+			surveyAloneAVX512(lo, wide, s, v, size, slope, u, f, share)
+			lo = wide
+		}
+		if lo < end {
+			surveyAloneVector(lo, end, s, v, size, slope, u, f, share)
+		}
+		lo = end
+	}
+	if lo < hi {
+		surveyAlone(lo, hi, s, v, size, slope, u, f, share)
+	}
+}
+
 // Reweigh sets bound to weight·z / (1 + g/(edge·z)). Here z = a·√(gain/(a + knee)) with a = size + floor,
 // g is the mean of slope over a pixel and its four neighbours, and perEdge is 1/edge.
 func Reweigh(lo int, hi int, s int, bound []float32, size []float32, slope []float32, floor float32, gain float32, knee float32, weight float32, perEdge float32) {
@@ -2556,7 +2579,8 @@ func NarrowGap(lo int, hi int, s int, dst []float32, u []float32) {
 }
 
 // StandOut sets dst to how far x stands above three of the four others or, if negative, below three of them.
-func StandOut(dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32) {
+// Where that is no further than least, it is 0.
+func StandOut(dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32, least float32) {
 	lo, hi := 0, len(dst)
 	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
 		_, _ = x[lo], x[end-1]
@@ -2566,16 +2590,16 @@ func StandOut(dst []float32, x []float32, a []float32, b []float32, c []float32,
 		_, _ = d[lo], d[end-1]
 		_, _ = dst[lo], dst[end-1]
 		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
-			standOutAVX512(lo, wide, dst, x, a, b, c, d)
+			standOutAVX512(lo, wide, dst, x, a, b, c, d, least)
 			lo = wide
 		}
 		if lo < end {
-			standOutVector(lo, end, dst, x, a, b, c, d)
+			standOutVector(lo, end, dst, x, a, b, c, d, least)
 		}
 		lo = end
 	}
 	if lo < hi {
-		standOut(dst[lo:], x[lo:], a[lo:], b[lo:], c[lo:], d[lo:])
+		standOut(dst[lo:], x[lo:], a[lo:], b[lo:], c[lo:], d[lo:], least)
 	}
 }
 

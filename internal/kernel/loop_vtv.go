@@ -81,6 +81,18 @@ func lengths(size, slope []float32, share float32) {
 	}
 }
 
+// SurveyAlone is Survey and Lengths for a single channel.
+//
+//kernel:export SurveyAlone
+func surveyAlone(lo, hi, s int, v, size, slope, u, f []float32, share float32) {
+	for i := lo; i < hi; i++ {
+		d := f[i] - u[i]
+		gx, gy := gradient(u, i, s)
+		g := sqrt(fused(gx, gx, gy*gy)) + nodataOf(d)
+		v[i], size[i], slope[i] = d, greater(0, abs(d)-float32(share*g)), g
+	}
+}
+
 // Reweigh sets bound to weight·z / (1 + g/(edge·z)). Here z = a·√(gain/(a + knee)) with a = size + floor,
 // g is the mean of slope over a pixel and its four neighbours, and perEdge is 1/edge.
 //
@@ -170,15 +182,17 @@ func narrowGap(lo, hi, s int, dst, u []float32) {
 }
 
 // StandOut sets dst to how far x stands above three of the four others or, if negative, below three of them.
+// Where that is no further than least, it is 0.
 //
 //kernel:export StandOut
-func standOut(dst, x, a, b, c, d []float32) {
+func standOut(dst, x, a, b, c, d []float32, least float32) {
 	for i := range dst {
 		here := x[i]
 		p, q, r, t := known(here-a[i]), known(here-b[i]), known(here-c[i]), known(here-d[i])
 		// These are the middle two of the four differences, in either order.
 		one, other := greater(lesser(p, q), lesser(r, t)), lesser(greater(p, q), greater(r, t))
-		dst[i] = clamp(0, lesser(one, other), greater(one, other))
+		by := clamp(0, lesser(one, other), greater(one, other))
+		dst[i] = pick(abs(by) > least, by, 0)
 	}
 }
 

@@ -110,6 +110,7 @@ var generated = map[string]any{
 	"RelaxOther":         RelaxOther,
 	"Survey":             Survey,
 	"Lengths":            Lengths,
+	"SurveyAlone":        SurveyAlone,
 	"Reweigh":            Reweigh,
 	"Spread":             Spread,
 	"SpreadWithin":       SpreadWithin,

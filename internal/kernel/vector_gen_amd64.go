@@ -647,6 +647,12 @@ func lengthsVector(lo int, hi int, size []float32, slope []float32, share float3
 func lengthsAVX512(lo int, hi int, size []float32, slope []float32, share float32)
 
 //go:noescape
+func surveyAloneVector(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32, share float32)
+
+//go:noescape
+func surveyAloneAVX512(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32, share float32)
+
+//go:noescape
 func reweighVector(lo int, hi int, s int, bound []float32, size []float32, slope []float32, floor float32, gain float32, knee float32, weight float32, perEdge float32)
 
 //go:noescape
@@ -695,10 +701,10 @@ func narrowGapVector(lo int, hi int, s int, dst []float32, u []float32)
 func narrowGapAVX512(lo int, hi int, s int, dst []float32, u []float32)
 
 //go:noescape
-func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32)
+func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32, least float32)
 
 //go:noescape
-func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32)
+func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32, least float32)
 
 //go:noescape
 func nearerVector(lo int, hi int, distance []float32, neighbour []float32, step float32)

@@ -13572,6 +13572,102 @@ loop:
 	VZEROUPPER
 	RET
 
+// func surveyAloneVector(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32, share float32)
+// Requires: AVX, FMA3
+TEXT ·surveyAloneVector(SB), NOSPLIT, $0-148
+	MOVQ         f_base+120(FP), AX
+	MOVQ         u_base+96(FP), CX
+	MOVQ         u_base+96(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         v_base+24(FP), BX
+	MOVQ         size_base+48(FP), SI
+	MOVQ         slope_base+72(FP), DI
+	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS share+144(FP), Y1
+	MOVQ         lo+0(FP), R8
+
+loop:
+	VMOVUPS      (AX)(R8*4), Y2
+	VSUBPS       (CX)(R8*4), Y2, Y2
+	VMOVUPS      (CX)(R8*4), Y3
+	VMOVUPS      4(CX)(R8*4), Y4
+	VSUBPS       Y3, Y4, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y4, Y5, Y4
+	VMOVUPS      (DX)(R8*4), Y5
+	VSUBPS       Y3, Y5, Y3
+	VCMPPS       $0x07, Y3, Y3, Y5
+	VANDPS       Y3, Y5, Y3
+	VMULPS       Y3, Y3, Y3
+	VFMADD231PS  Y4, Y4, Y3
+	VSQRTPS      Y3, Y3
+	VMULPS       Y0, Y2, Y4
+	VADDPS       Y4, Y3, Y3
+	VBROADCASTSS f7fffffff<>+0(SB), Y4
+	VANDPS       Y4, Y2, Y4
+	VMULPS       Y3, Y1, Y5
+	VSUBPS       Y5, Y4, Y4
+	VMAXPS       Y4, Y0, Y4
+	VMOVUPS      Y2, (BX)(R8*4)
+	VMOVUPS      Y4, (SI)(R8*4)
+	VMOVUPS      Y3, (DI)(R8*4)
+	ADDQ         $0x08, R8
+	CMPQ         R8, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
+// func surveyAloneAVX512(lo int, hi int, s int, v []float32, size []float32, slope []float32, u []float32, f []float32, share float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·surveyAloneAVX512(SB), NOSPLIT, $0-148
+	MOVQ         f_base+120(FP), AX
+	MOVQ         u_base+96(FP), CX
+	MOVQ         u_base+96(FP), DX
+	MOVQ         s+16(FP), BX
+	IMUL3Q       $+4, BX, BX
+	ADDQ         BX, DX
+	MOVQ         v_base+24(FP), BX
+	MOVQ         size_base+48(FP), SI
+	MOVQ         slope_base+72(FP), DI
+	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS share+144(FP), Z1
+	MOVQ         lo+0(FP), R8
+
+loop:
+	VMOVUPS      (AX)(R8*4), Z2
+	VMOVUPS      (CX)(R8*4), Z3
+	VSUBPS       Z3, Z2, Z2
+	VMOVUPS      (CX)(R8*4), Z3
+	VMOVUPS      4(CX)(R8*4), Z4
+	VSUBPS       Z3, Z4, Z4
+	VCMPPS       $0x07, Z4, Z4, K1
+	VMOVAPS.Z    Z4, K1, Z4
+	VMOVUPS      (DX)(R8*4), Z5
+	VSUBPS       Z3, Z5, Z3
+	VCMPPS       $0x07, Z3, Z3, K1
+	VMOVAPS.Z    Z3, K1, Z3
+	VMULPS       Z3, Z3, Z3
+	VMOVAPS      Z3, Z3
+	VFMADD231PS  Z4, Z4, Z3
+	VSQRTPS      Z3, Z3
+	VMULPS       Z0, Z2, Z4
+	VADDPS       Z4, Z3, Z3
+	VBROADCASTSS f7fffffff<>+0(SB), Z4
+	VANDPS       Z4, Z2, Z4
+	VMULPS       Z3, Z1, Z5
+	VSUBPS       Z5, Z4, Z4
+	VMAXPS       Z4, Z0, Z4
+	VMOVUPS      Z2, (BX)(R8*4)
+	VMOVUPS      Z4, (SI)(R8*4)
+	VMOVUPS      Z3, (DI)(R8*4)
+	ADDQ         $0x10, R8
+	CMPQ         R8, hi+8(FP)
+	JL           loop
+	VZEROUPPER
+	RET
+
 // func reweighVector(lo int, hi int, s int, bound []float32, size []float32, slope []float32, floor float32, gain float32, knee float32, weight float32, perEdge float32)
 // Requires: AVX, FMA3
 TEXT ·reweighVector(SB), NOSPLIT, $0-116
@@ -14461,9 +14557,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32)
+// func standOutVector(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32, least float32)
 // Requires: AVX
-TEXT ·standOutVector(SB), NOSPLIT, $0-160
+TEXT ·standOutVector(SB), NOSPLIT, $0-164
 	MOVQ         x_base+40(FP), AX
 	MOVQ         a_base+64(FP), CX
 	MOVQ         b_base+88(FP), DX
@@ -14471,42 +14567,47 @@ TEXT ·standOutVector(SB), NOSPLIT, $0-160
 	MOVQ         d_base+136(FP), SI
 	MOVQ         dst_base+16(FP), DI
 	VBROADCASTSS f00000000<>+0(SB), Y0
+	VBROADCASTSS least+160(FP), Y1
 	MOVQ         lo+0(FP), R8
 
 loop:
-	VMOVUPS (AX)(R8*4), Y1
-	VSUBPS  (CX)(R8*4), Y1, Y2
-	VCMPPS  $0x07, Y2, Y2, Y3
-	VANDPS  Y2, Y3, Y2
-	VSUBPS  (DX)(R8*4), Y1, Y3
-	VCMPPS  $0x07, Y3, Y3, Y4
-	VANDPS  Y3, Y4, Y3
-	VSUBPS  (BX)(R8*4), Y1, Y4
-	VCMPPS  $0x07, Y4, Y4, Y5
-	VANDPS  Y4, Y5, Y4
-	VSUBPS  (SI)(R8*4), Y1, Y1
-	VCMPPS  $0x07, Y1, Y1, Y5
-	VANDPS  Y1, Y5, Y1
-	VMINPS  Y3, Y2, Y5
-	VMINPS  Y1, Y4, Y6
-	VMAXPS  Y6, Y5, Y5
-	VMAXPS  Y3, Y2, Y2
-	VMAXPS  Y1, Y4, Y1
-	VMINPS  Y1, Y2, Y1
-	VMINPS  Y1, Y5, Y2
-	VMAXPS  Y1, Y5, Y1
-	VMAXPS  Y0, Y2, Y2
-	VMINPS  Y2, Y1, Y1
-	VMOVUPS Y1, (DI)(R8*4)
-	ADDQ    $0x08, R8
-	CMPQ    R8, hi+8(FP)
-	JL      loop
+	VMOVUPS      (AX)(R8*4), Y2
+	VSUBPS       (CX)(R8*4), Y2, Y3
+	VCMPPS       $0x07, Y3, Y3, Y4
+	VANDPS       Y3, Y4, Y3
+	VSUBPS       (DX)(R8*4), Y2, Y4
+	VCMPPS       $0x07, Y4, Y4, Y5
+	VANDPS       Y4, Y5, Y4
+	VSUBPS       (BX)(R8*4), Y2, Y5
+	VCMPPS       $0x07, Y5, Y5, Y6
+	VANDPS       Y5, Y6, Y5
+	VSUBPS       (SI)(R8*4), Y2, Y2
+	VCMPPS       $0x07, Y2, Y2, Y6
+	VANDPS       Y2, Y6, Y2
+	VMINPS       Y4, Y3, Y6
+	VMINPS       Y2, Y5, Y7
+	VMAXPS       Y7, Y6, Y6
+	VMAXPS       Y4, Y3, Y3
+	VMAXPS       Y2, Y5, Y2
+	VMINPS       Y2, Y3, Y2
+	VMINPS       Y2, Y6, Y3
+	VMAXPS       Y2, Y6, Y2
+	VMAXPS       Y0, Y3, Y3
+	VMINPS       Y3, Y2, Y2
+	VBROADCASTSS f7fffffff<>+0(SB), Y3
+	VANDPS       Y3, Y2, Y3
+	VCMPPS       $0x0e, Y1, Y3, Y3
+	VBLENDVPS    Y3, Y2, Y0, Y2
+	VMOVUPS      Y2, (DI)(R8*4)
+	ADDQ         $0x08, R8
+	CMPQ         R8, hi+8(FP)
+	JL           loop
 	VZEROUPPER
 	RET
 
-// func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32)
-// Requires: AVX, AVX512F
-TEXT ·standOutAVX512(SB), NOSPLIT, $0-160
+// func standOutAVX512(lo int, hi int, dst []float32, x []float32, a []float32, b []float32, c []float32, d []float32, least float32)
+// Requires: AVX, AVX512DQ, AVX512F
+TEXT ·standOutAVX512(SB), NOSPLIT, $0-164
 	MOVQ         x_base+40(FP), AX
 	MOVQ         a_base+64(FP), CX
 	MOVQ         b_base+88(FP), DX
@@ -14514,40 +14615,46 @@ TEXT ·standOutAVX512(SB), NOSPLIT, $0-160
 	MOVQ         d_base+136(FP), SI
 	MOVQ         dst_base+16(FP), DI
 	VBROADCASTSS f00000000<>+0(SB), Z0
+	VBROADCASTSS least+160(FP), Z1
 	MOVQ         lo+0(FP), R8
 
 loop:
-	VMOVUPS   (AX)(R8*4), Z1
-	VMOVUPS   (CX)(R8*4), Z2
-	VSUBPS    Z2, Z1, Z2
-	VCMPPS    $0x07, Z2, Z2, K1
-	VMOVAPS.Z Z2, K1, Z2
-	VMOVUPS   (DX)(R8*4), Z3
-	VSUBPS    Z3, Z1, Z3
-	VCMPPS    $0x07, Z3, Z3, K1
-	VMOVAPS.Z Z3, K1, Z3
-	VMOVUPS   (BX)(R8*4), Z4
-	VSUBPS    Z4, Z1, Z4
-	VCMPPS    $0x07, Z4, Z4, K1
-	VMOVAPS.Z Z4, K1, Z4
-	VMOVUPS   (SI)(R8*4), Z5
-	VSUBPS    Z5, Z1, Z1
-	VCMPPS    $0x07, Z1, Z1, K1
-	VMOVAPS.Z Z1, K1, Z1
-	VMINPS    Z3, Z2, Z5
-	VMINPS    Z1, Z4, Z6
-	VMAXPS    Z6, Z5, Z5
-	VMAXPS    Z3, Z2, Z2
-	VMAXPS    Z1, Z4, Z1
-	VMINPS    Z1, Z2, Z1
-	VMINPS    Z1, Z5, Z2
-	VMAXPS    Z1, Z5, Z1
-	VMAXPS    Z0, Z2, Z2
-	VMINPS    Z2, Z1, Z1
-	VMOVUPS   Z1, (DI)(R8*4)
-	ADDQ      $0x10, R8
-	CMPQ      R8, hi+8(FP)
-	JL        loop
+	VMOVUPS      (AX)(R8*4), Z2
+	VMOVUPS      (CX)(R8*4), Z3
+	VSUBPS       Z3, Z2, Z3
+	VCMPPS       $0x07, Z3, Z3, K1
+	VMOVAPS.Z    Z3, K1, Z3
+	VMOVUPS      (DX)(R8*4), Z4
+	VSUBPS       Z4, Z2, Z4
+	VCMPPS       $0x07, Z4, Z4, K1
+	VMOVAPS.Z    Z4, K1, Z4
+	VMOVUPS      (BX)(R8*4), Z5
+	VSUBPS       Z5, Z2, Z5
+	VCMPPS       $0x07, Z5, Z5, K1
+	VMOVAPS.Z    Z5, K1, Z5
+	VMOVUPS      (SI)(R8*4), Z6
+	VSUBPS       Z6, Z2, Z2
+	VCMPPS       $0x07, Z2, Z2, K1
+	VMOVAPS.Z    Z2, K1, Z2
+	VMINPS       Z4, Z3, Z6
+	VMINPS       Z2, Z5, Z7
+	VMAXPS       Z7, Z6, Z6
+	VMAXPS       Z4, Z3, Z3
+	VMAXPS       Z2, Z5, Z2
+	VMINPS       Z2, Z3, Z2
+	VMINPS       Z2, Z6, Z3
+	VMAXPS       Z2, Z6, Z2
+	VMAXPS       Z0, Z3, Z3
+	VMINPS       Z3, Z2, Z2
+	VBROADCASTSS f7fffffff<>+0(SB), Z3
+	VANDPS       Z3, Z2, Z3
+	VCMPPS       $0x0e, Z1, Z3, K1
+	VMOVAPS      Z0, Z3
+	VMOVAPS      Z2, K1, Z3
+	VMOVUPS      Z3, (DI)(R8*4)
+	ADDQ         $0x10, R8
+	CMPQ         R8, hi+8(FP)
+	JL           loop
 	VZEROUPPER
 	RET
 

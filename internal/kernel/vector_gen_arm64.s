@@ -8536,6 +8536,90 @@ loop:
 	BGT loop
 	RET
 
+TEXT ·surveyAloneVector(SB), NOSPLIT, $0-148
+	MOVD lo+0(FP), R1
+	MOVD f_base+120(FP), R2
+	ADD R1<<2, R2
+	MOVD u_base+96(FP), R3
+	ADD R1<<2, R3
+	MOVD u_base+96(FP), R4
+	ADD R1<<2, R4
+	MOVD s+16(FP), R0
+	MOVD $4, R27
+	MADD R0, R4, R27, R4
+	MOVD v_base+24(FP), R5
+	ADD R1<<2, R5
+	MOVD size_base+48(FP), R6
+	ADD R1<<2, R6
+	MOVD slope_base+72(FP), R7
+	ADD R1<<2, R7
+	MOVD hi+8(FP), R0
+	SUB R1, R0, R1
+	MOVW $0x0, R0
+	VDUP R0, V0.S4
+	MOVWU share+144(FP), R0
+	VDUP R0, V1.S4
+loop:
+	FMOVQ 0(R2), F2
+	FMOVQ 0(R3), F3
+	V_FSUB(4, 2, 3)
+	FMOVQ 0(R3), F2
+	FMOVQ 4(R3), F3
+	V_FSUB(5, 3, 2)
+	V_FCMEQ(3, 5, 5)
+	V_AND(3, 3, 5)
+	FMOVQ 0(R4), F5
+	V_FSUB(6, 5, 2)
+	V_FCMEQ(2, 6, 6)
+	V_AND(2, 2, 6)
+	V_FMUL(5, 2, 2)
+	V_FMLA(5, 3, 3)
+	V_FSQRT(2, 5)
+	V_FMUL(3, 4, 0)
+	V_FADD(5, 2, 3)
+	V_FABS(2, 4)
+	V_FMUL(3, 1, 5)
+	V_FSUB(6, 2, 3)
+	V_FCMGT(2, 0, 6)
+	V_BSL(2, 0, 6)
+	FMOVQ F4, 0(R5)
+	FMOVQ F2, 0(R6)
+	FMOVQ F5, 0(R7)
+	FMOVQ 16(R2), F2
+	FMOVQ 16(R3), F3
+	V_FSUB(4, 2, 3)
+	FMOVQ 16(R3), F2
+	FMOVQ 20(R3), F3
+	V_FSUB(5, 3, 2)
+	V_FCMEQ(3, 5, 5)
+	V_AND(3, 3, 5)
+	FMOVQ 16(R4), F5
+	V_FSUB(6, 5, 2)
+	V_FCMEQ(2, 6, 6)
+	V_AND(2, 2, 6)
+	V_FMUL(5, 2, 2)
+	V_FMLA(5, 3, 3)
+	V_FSQRT(2, 5)
+	V_FMUL(3, 4, 0)
+	V_FADD(5, 2, 3)
+	V_FABS(2, 4)
+	V_FMUL(3, 1, 5)
+	V_FSUB(6, 2, 3)
+	V_FCMGT(2, 0, 6)
+	V_BSL(2, 0, 6)
+	FMOVQ F4, 16(R5)
+	FMOVQ F2, 16(R6)
+	FMOVQ F5, 16(R7)
+	ADD $32, R2
+	ADD $32, R3
+	ADD $32, R4
+	ADD $32, R5
+	ADD $32, R6
+	ADD $32, R7
+	SUBS $8, R1
+	BGT loop
+	RET
+
 TEXT ·reweighVector(SB), NOSPLIT, $0-116
 	MOVD lo+0(FP), R1
 	MOVD size_base+48(FP), R2
@@ -9136,7 +9220,7 @@ loop:
 	BGT loop
 	RET
 
-TEXT ·standOutVector(SB), NOSPLIT, $0-160
+TEXT ·standOutVector(SB), NOSPLIT, $0-164
 	MOVD lo+0(FP), R1
 	MOVD x_base+40(FP), R2
 	ADD R1<<2, R2
@@ -9154,90 +9238,57 @@ TEXT ·standOutVector(SB), NOSPLIT, $0-160
 	SUB R1, R0, R1
 	MOVW $0x0, R0
 	VDUP R0, V0.S4
+	MOVWU least+160(FP), R0
+	VDUP R0, V1.S4
 loop:
-	FMOVQ 0(R2), F1
-	FMOVQ 0(R3), F2
-	V_FSUB(3, 1, 2)
-	V_FCMEQ(2, 3, 3)
-	V_AND(2, 2, 3)
-	FMOVQ 0(R4), F3
-	V_FSUB(4, 1, 3)
+	FMOVQ 0(R2), F2
+	FMOVQ 0(R3), F3
+	V_FSUB(4, 2, 3)
 	V_FCMEQ(3, 4, 4)
 	V_AND(3, 3, 4)
-	FMOVQ 0(R5), F4
-	V_FSUB(5, 1, 4)
+	FMOVQ 0(R4), F4
+	V_FSUB(5, 2, 4)
 	V_FCMEQ(4, 5, 5)
 	V_AND(4, 4, 5)
-	FMOVQ 0(R6), F5
-	V_FSUB(6, 1, 5)
-	V_FCMEQ(1, 6, 6)
-	V_AND(1, 1, 6)
-	V_FCMLT(5, 2, 3)
-	V_BSL(5, 2, 3)
-	V_FCMLT(6, 4, 1)
-	V_BSL(6, 4, 1)
-	V_FCMGT(7, 5, 6)
-	V_BSL(7, 5, 6)
-	V_FCMGT(5, 2, 3)
-	V_BSL(5, 2, 3)
-	V_FCMGT(2, 4, 1)
-	V_BSL(2, 4, 1)
-	V_FCMLT(1, 5, 2)
-	V_BSL(1, 5, 2)
-	V_FCMLT(2, 7, 1)
-	V_BSL(2, 7, 1)
-	V_FCMGT(3, 7, 1)
-	V_BSL(3, 7, 1)
-	V_FCMGT(1, 2, 0)
-	V_BSL(1, 2, 0)
-	V_FCMLT(2, 3, 1)
-	V_BSL(2, 3, 1)
-	FMOVQ F2, 0(R7)
-	FMOVQ 16(R2), F1
-	FMOVQ 16(R3), F2
-	V_FSUB(3, 1, 2)
-	V_FCMEQ(2, 3, 3)
-	V_AND(2, 2, 3)
-	FMOVQ 16(R4), F3
-	V_FSUB(4, 1, 3)
-	V_FCMEQ(3, 4, 4)
-	V_AND(3, 3, 4)
-	FMOVQ 16(R5), F4
-	V_FSUB(5, 1, 4)
-	V_FCMEQ(4, 5, 5)
-	V_AND(4, 4, 5)
-	FMOVQ 16(R6), F5
-	V_FSUB(6, 1, 5)
-	V_FCMEQ(1, 6, 6)
-	V_AND(1, 1, 6)
-	V_FCMLT(5, 2, 3)
-	V_BSL(5, 2, 3)
-	V_FCMLT(6, 4, 1)
-	V_BSL(6, 4, 1)
-	V_FCMGT(7, 5, 6)
-	V_BSL(7, 5, 6)
-	V_FCMGT(5, 2, 3)
-	V_BSL(5, 2, 3)
-	V_FCMGT(2, 4, 1)
-	V_BSL(2, 4, 1)
-	V_FCMLT(1, 5, 2)
-	V_BSL(1, 5, 2)
-	V_FCMLT(2, 7, 1)
-	V_BSL(2, 7, 1)
-	V_FCMGT(3, 7, 1)
-	V_BSL(3, 7, 1)
-	V_FCMGT(1, 2, 0)
-	V_BSL(1, 2, 0)
-	V_FCMLT(2, 3, 1)
-	V_BSL(2, 3, 1)
-	FMOVQ F2, 16(R7)
-	ADD $32, R2
-	ADD $32, R3
-	ADD $32, R4
-	ADD $32, R5
-	ADD $32, R6
-	ADD $32, R7
-	SUBS $8, R1
+	FMOVQ 0(R5), F5
+	V_FSUB(6, 2, 5)
+	V_FCMEQ(5, 6, 6)
+	V_AND(5, 5, 6)
+	FMOVQ 0(R6), F6
+	V_FSUB(7, 2, 6)
+	V_FCMEQ(2, 7, 7)
+	V_AND(2, 2, 7)
+	V_FCMLT(6, 3, 4)
+	V_BSL(6, 3, 4)
+	V_FCMLT(7, 5, 2)
+	V_BSL(7, 5, 2)
+	V_FCMGT(8, 6, 7)
+	V_BSL(8, 6, 7)
+	V_FCMGT(6, 3, 4)
+	V_BSL(6, 3, 4)
+	V_FCMGT(3, 5, 2)
+	V_BSL(3, 5, 2)
+	V_FCMLT(2, 6, 3)
+	V_BSL(2, 6, 3)
+	V_FCMLT(3, 8, 2)
+	V_BSL(3, 8, 2)
+	V_FCMGT(4, 8, 2)
+	V_BSL(4, 8, 2)
+	V_FCMGT(2, 3, 0)
+	V_BSL(2, 3, 0)
+	V_FCMLT(3, 4, 2)
+	V_BSL(3, 4, 2)
+	V_FABS(2, 3)
+	V_FCMGT(4, 2, 1)
+	V_BSL(4, 3, 0)
+	FMOVQ F4, 0(R7)
+	ADD $16, R2
+	ADD $16, R3
+	ADD $16, R4
+	ADD $16, R5
+	ADD $16, R6
+	ADD $16, R7
+	SUBS $4, R1
 	BGT loop
 	RET
 

@@ -13,26 +13,22 @@ import (
 const (
 	// gulp is how much of a large file goes to the disk at a time.
 	gulp = 4 << 20
+	// sip is the least that is worth a direct write, which waits for the disk.
+	sip = 128 << 10
 	// sector suits every disk's alignment.
 	sector = 4096
 )
 
-// spout writes a new file from front to back. After the first gulp it goes past
-// the page cache where it can: filling that costs a tenth of a run's CPU, for a
-// file that has to reach the disk at once anyway.
+// spout writes a new file from front to back. It goes past the page cache where it can:
+// filling that costs a tenth of a run's CPU, for a file that has to reach the disk at once anyway.
 type spout struct {
 	file    *os.File
-	written int64
 	pooled  []float32
 	waiting []byte // aligned within pooled, with room for a gulp
 	direct  bool
 }
 
 func (s *spout) Write(b []byte) (n int, err error) {
-	if s.written < gulp {
-		n, err = s.file.Write(b[:min(len(b), gulp-int(s.written))])
-		s.written += int64(n)
-	}
 	for n < len(b) && err == nil {
 		if s.pooled == nil {
 			s.start()
@@ -85,9 +81,17 @@ func (s *spout) flush() error {
 
 // sync puts all that was written on the disk.
 func (s *spout) sync() error {
+	if whole := len(s.waiting) / sector * sector; whole >= sip {
+		tail := s.waiting[whole:]
+		s.waiting = s.waiting[:whole]
+		if err := s.flush(); err != nil {
+			return err
+		}
+		s.waiting = tail
+	}
 	if len(s.waiting) > 0 {
 		s.setDirect(false)
-		if err := s.flush(); err != nil {
+		if _, err := s.file.Write(s.waiting); err != nil {
 			return err
 		}
 	}

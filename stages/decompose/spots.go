@@ -1,12 +1,14 @@
 package decompose
 
 import (
+	"bytes"
 	"image"
 	"math"
 	"slices"
 
 	"tilerun/internal/field"
 	"tilerun/internal/kernel"
+	"tilerun/internal/pool"
 )
 
 // A solver drains a small object at a rate that suits the scene's contrast, so one that is far brighter or darker,
@@ -44,12 +46,15 @@ func findSpots(arena *field.Arena, f field.Plane, radius, height float64) (spots
 		}
 		return arena.Row(f, y)
 	}
-	least := float32(height)
+	least, none := float32(height), make([]byte, 4*arena.W)
 	for y := range arena.H {
 		copy(padded[reach:], row(y))
-		kernel.StandOut(standing, row(y), padded, padded[2*reach:], row(y-reach), row(y+reach))
+		kernel.StandOut(standing, row(y), padded, padded[2*reach:], row(y-reach), row(y+reach), least)
+		if bytes.Equal(pool.Bytes(standing), none) {
+			continue
+		}
 		for x, by := range standing {
-			if by*by <= least*least {
+			if by == 0 {
 				continue
 			}
 			if s := search.from(image.Pt(x, y), by, least); s.share > 0 {
@@ -162,30 +167,21 @@ func (s spot) shownIn(f field.Plane, heights []float32) float32 {
 	if &f[0] == &s.in[0] {
 		return 1
 	}
-	var xs, ys []float64
+	var n, sumX, sumY, xx, xy, yy float64
 	for k, i := range s.pixels {
-		height := 0.0
+		x, y := 0.0, float64(f[i]-f[s.pixels[0]])
 		if k < s.area {
-			height = float64(heights[k])
+			x = float64(heights[k])
 		}
-		if !kernel.IsNaN(f[i]) {
-			xs, ys = append(xs, height), append(ys, float64(f[i]))
+		if !math.IsNaN(y) {
+			n, sumX, sumY = n+1, sumX+x, sumY+y
+			xx, xy, yy = xx+float64(x*x), xy+float64(x*y), yy+float64(y*y)
 		}
 	}
-	ofX, ofY, shared := covariance(xs, xs), covariance(ys, ys), covariance(xs, ys)
-	if ofX == 0 || ofY == 0 {
+	xx, xy, yy = xx-sumX*sumX/n, xy-sumX*sumY/n, yy-sumY*sumY/n
+	if !(xx > 0 && yy > 0) {
 		return 0
 	}
-	explained := shared * shared / (ofX * ofY)
-	return float32(explained * shared / ofX)
-}
-
-// covariance is not divided by the count. Its products are rounded, so every CPU gives the same bits.
-func covariance(a, b []float64) float64 {
-	var sumA, sumB, products float64
-	for i := range a {
-		x, y := a[i]-a[0], b[i]-b[0]
-		sumA, sumB, products = sumA+x, sumB+y, products+float64(x*y)
-	}
-	return products - sumA*sumB/float64(max(len(a), 1))
+	explained := xy * xy / (xx * yy)
+	return float32(explained * xy / xx)
 }

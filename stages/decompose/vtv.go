@@ -229,6 +229,10 @@ func (t *vector) descend(i, n int, radius float64) field.Step {
 // survey finds v and |∇u|, and a before its blur.
 func (t *vector) survey(_, lo, hi int) {
 	size, slope := t.size[0], t.slope
+	if c := t.channels[0]; len(t.channels) == 1 {
+		kernel.SurveyAlone(lo, hi, t.Stride, c.ahead, size, slope, c.u, c.f, outline)
+		return
+	}
 	clear(size[lo:hi])
 	clear(slope[lo:hi])
 	for _, c := range t.channels {

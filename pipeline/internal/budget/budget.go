@@ -60,6 +60,13 @@ func OwnProcess() {
 	gdal.ShareHeap()
 }
 
+// paceCollector keeps the garbage of a flow of so many bytes near 64 MiB. Fresh pages cost more than collecting.
+func paceCollector(bytes int64) {
+	if ownsProcess {
+		debug.SetGCPercent(int(min(max(100*64*MiB/(bytes+1), 25), 100)))
+	}
+}
+
 // Budget is safe for concurrent use.
 type Budget struct {
 	Workers int

@@ -110,6 +110,7 @@ func (b *Budget) Reserve(ctx context.Context, f Footprint, tiles int) (Room, err
 	}
 	if err == nil {
 		b.addForeign(r.foreign)
+		paceCollector(r.Bytes)
 	}
 	return r, err
 }

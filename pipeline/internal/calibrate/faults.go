@@ -22,8 +22,19 @@ type signs struct {
 	levels    bool
 }
 
-// glanced is how many windows are searched for signs, so that an ordinary scene loses no time.
+// glanced is the most windows or bands that are searched for signs, so that an ordinary scene loses no time.
 const glanced = 3
+
+// middles returns the middle rows of each window, which show a mosaic's levels for a third of the cost.
+func middles(windows []measure.Image) (strips []measure.Image) {
+	const rows = 96
+	for _, w := range windows {
+		spare := max(w.Bounds.Dy()-rows, 0) / 2
+		r := image.Rect(w.Bounds.Min.X, w.Bounds.Min.Y+spare, w.Bounds.Max.X, w.Bounds.Max.Y-spare)
+		strips = append(strips, measure.Image{Bounds: r, Pix: w.Pix[spare*r.Dx():][:r.Dx()*r.Dy()]})
+	}
+	return strips
+}
 
 // advises reports whether the band is searched for signs.
 func (b *band) advises() bool {
@@ -37,14 +48,13 @@ func (b *band) findFaults(windows []measure.Image) {
 		return
 	}
 	faults, speckled := &b.Noise.Faults, b.request.Noise == request.Speckle
-	few := windows[:min(len(windows), glanced)]
 	if faults.Stripes == nil && b.advises() {
-		b.signs.stripes = noise.StripesIn(few, b.info.Bits > 0)
+		b.signs.stripes = noise.StripesIn(windows[:min(len(windows), glanced)], b.info.Bits > 0)
 	}
 	if b.request.Repairs(request.Pixels) {
 		faults.Pixels, _ = noise.SurveyPixels(windows, faults.Mended(windows), speckled)
 	} else if b.advises() {
-		b.seeBadPixels(few, speckled)
+		b.seeBadPixels(windows[:min((len(windows)+5)/6, glanced)], speckled)
 	}
 }
 
@@ -70,6 +80,9 @@ func (b *band) surveyLevels(steady []measure.Image) {
 	advises := b.advises() && b.request.MayFollowLevel() && b.index < glanced
 	if b.info.Classes || !asked && !advises {
 		return
+	}
+	if !asked && len(steady) > 4 {
+		steady = middles(steady)
 	}
 	local, plain := noise.SurveyLevels(steady, b.estimate.Noise)
 	if asked && local != nil {

@@ -36,8 +36,12 @@ func Grid(b *budget.Budget, info raster.Info, r request.Request, halo, extent in
 		return g
 	}
 	tooLarge := func(f budget.Footprint) bool { return f.Bytes(2*max(1, f.Stack)+1, 2) > b.Assured() }
+	// Bands that are solved together lose more to the cache in a large tile than they save in halos.
+	spills := func(f budget.Footprint, g tiling.Grid) bool {
+		return f.Stack > 2 && g.Tile > 768 && g.Halo <= 96 && extent == 0 && r.Defaults >= version.Third
+	}
 	for _, g.Tile = range tileChoices(g, extent, r.Defaults) {
-		if !tooLarge(need(g)) {
+		if f := need(g); !tooLarge(f) && !spills(f, g) {
 			break
 		}
 	}
