@@ -100,7 +100,7 @@ func TestABucketGivesWhatADiskGives(t *testing.T) {
 	testkit.Must(c.run(c.path("scenes"), c.path("want"), cheap()))
 	for _, scheme := range buckettest.Schemes {
 		testkit.Must(c.run(scheme+"://in/scenes", scheme+"://out/"+scheme, cheap()))
-		c.expectLayers(scheme+"/")
+		c.expectLayers(scheme + "/")
 	}
 }
 
@@ -119,7 +119,7 @@ func TestOneObjectCostsTheSameAmongTenThousand(t *testing.T) {
 		requests := map[string]int{}
 		for _, folder := range []string{"few", "many"} {
 			testkit.Must(c.run(scheme+"://in/"+folder+"/scene1.tif", scheme+"://out/"+scheme+folder, cheap()))
-			c.expectLayers(scheme+folder+"/")
+			c.expectLayers(scheme + folder + "/")
 			requests[folder] = c.Requests()
 		}
 		t.Log(scheme, requests)

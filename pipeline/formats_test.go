@@ -3,6 +3,7 @@ package pipeline_test
 import (
 	"bytes"
 	"os"
+	"strings"
 	"testing"
 
 	"tilerun/internal/testkit"
@@ -40,4 +41,22 @@ func openStored(t *testing.T, folder string, tile int) {
 	testkit.Check(l.merge(plan))
 	l.close("a stored shard merged with a new one", result("out/in").layer("cartoon", 0), stored.layer("cartoon", 0),
 		0.5)
+}
+
+// v3 also has a plan with an area and every repair, and a clip's stream with the neighbours of each frame.
+func TestStoredRepairsAndNeighboursStillOpen(t *testing.T) {
+	l := lab{t, t.TempDir()}
+	testkit.Check(os.CopyFS(l.dir, os.DirFS("testdata/v3")))
+	t.Chdir(l.dir)
+	plan := []byte(l.text("repairs.json"))
+	l.work(plan, 0)
+	testkit.Check(l.merge(plan))
+	l.close("the plan's noise", result("again/striped").layer("noise", 0),
+		result("repaired/striped").layer("noise", 0), 0.5)
+
+	var denoised, decomposed bytes.Buffer
+	testkit.Check(pipeline.Denoise(t.Context(), strings.NewReader(l.text("clip.tiles")), &denoised, options{}))
+	testkit.Check(pipeline.Decompose(t.Context(), &denoised, &decomposed, options{}))
+	frame := result(testkit.Must(l.stitch(decomposed.Bytes())) + "/clip_0002")
+	l.close("the stream's noise", frame.layer("noise", 0), result("clip").layer("noise", 0), 0.5)
 }
