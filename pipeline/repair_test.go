@@ -123,8 +123,8 @@ func TestADeadDetectorDoesNotChangeTheGoodOnes(t *testing.T) {
 
 func TestWhatAStripeSaturatedLeavesNoSpeck(t *testing.T) {
 	l, truth, offsets := newLab(t), testkit.Noisy(hills(260, 260), 2), gaussians(260, 25)
-	r := l.run(l.raster("in.tif", "-ot Byte", edited(truth, func(x, _ int, v float64) float64 { return v + offsets[x] })),
-		options{Denoise: "none", Repair: []string{"stripes"}})
+	striped := edited(truth, func(x, _ int, v float64) float64 { return v + offsets[x] })
+	r := l.run(l.raster("in.tif", "-ot Byte", striped), options{Denoise: "none", Repair: []string{"stripes"}})
 	input, _ := read(l.path("in.tif"))
 	clipped := edited(input[0], func(_, _ int, v float64) float64 {
 		return map[bool]float64{true: v, false: math.NaN()}[v == 0 || v == 255]
@@ -315,7 +315,8 @@ func TestStripesInASmallIslandAreSaidToBeLeft(t *testing.T) {
 		return v
 	})
 	l.equal("the warning", l.run(l.envi("in", island), repairing("stripes")).advises("--window"), true)
-	l.equal("that for a few lines", l.run(l.envi("few", hills(20, 200)), repairing("stripes")).advises("--window"), true)
+	narrow := l.envi("narrow", hills(20, 200))
+	l.equal("that for a few lines", l.run(narrow, repairing("stripes")).advises("--window"), true)
 }
 
 // spoiled has every fault, in three related bands of integers with nodata.

@@ -267,7 +267,8 @@ func TestAClipIsCalibratedOnItsTissue(t *testing.T) {
 	r := l.run(l.nrrd("a.nrrd", "time", black, black, noisy, black, black), despeckle)
 	testkit.AtLeast(t, "the fall in error",
 		measure.RMS(noisy, truth)/measure.RMS(frameOf(r, 2).layer("denoised", 0), truth), 2)
-	l.equal("a warning of no tissue", l.run(l.nrrd("b.nrrd", "time", black, black), despeckle).advises("no tissue"), true)
+	empty := l.nrrd("b.nrrd", "time", black, black)
+	l.equal("a warning of no tissue", l.run(empty, despeckle).advises("no tissue"), true)
 }
 
 func TestPartsCannotDivideAWholeClip(t *testing.T) {

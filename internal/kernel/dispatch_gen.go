@@ -2456,29 +2456,29 @@ func SpreadWithin(lo int, hi int, s int, dst []float32, u []float32, run []float
 	}
 }
 
-// Greatest sets dst to the greatest of a pixel and the two that lie s away. It is called as Spread is.
-func Greatest(lo int, hi int, s int, dst []float32, u []float32, unused float32) {
+// Greatest sets dst to the greatest of a pixel and the two that lie s away.
+func Greatest(lo int, hi int, s int, dst []float32, u []float32) {
 	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
 		_, _ = u[lo+s], u[end+s-1]
 		_, _ = u[lo-s], u[end-s-1]
 		_, _ = u[lo], u[end-1]
 		_, _ = dst[lo], dst[end-1]
 		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
-			greatestAVX512(lo, wide, s, dst, u, unused)
+			greatestAVX512(lo, wide, s, dst, u)
 			lo = wide
 		}
 		if lo < end {
-			greatestVector(lo, end, s, dst, u, unused)
+			greatestVector(lo, end, s, dst, u)
 		}
 		lo = end
 	}
 	if lo < hi {
-		greatest(lo, hi, s, dst, u, unused)
+		greatest(lo, hi, s, dst, u)
 	}
 }
 
 // GreatestWithin is Greatest among pixels that have the same run.
-func GreatestWithin(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32) {
+func GreatestWithin(lo int, hi int, s int, dst []float32, u []float32, run []float32) {
 	if end := hi - (hi-lo)%(Lanes/2); isa != plain && end > lo {
 		_, _ = u[lo], u[end-1]
 		_, _ = run[lo], run[end-1]
@@ -2488,16 +2488,16 @@ func GreatestWithin(lo int, hi int, s int, dst []float32, u []float32, run []flo
 		_, _ = u[lo-s], u[end-s-1]
 		_, _ = dst[lo], dst[end-1]
 		if wide := hi - (hi-lo)%Lanes; isa == avx512 && wide > lo {
-			greatestWithinAVX512(lo, wide, s, dst, u, run, unused)
+			greatestWithinAVX512(lo, wide, s, dst, u, run)
 			lo = wide
 		}
 		if lo < end {
-			greatestWithinVector(lo, end, s, dst, u, run, unused)
+			greatestWithinVector(lo, end, s, dst, u, run)
 		}
 		lo = end
 	}
 	if lo < hi {
-		greatestWithin(lo, hi, s, dst, u, run, unused)
+		greatestWithin(lo, hi, s, dst, u, run)
 	}
 }
 

@@ -128,10 +128,10 @@ func spreadWithin(lo, hi, s int, dst, u, run []float32, share float32) {
 	}
 }
 
-// Greatest sets dst to the greatest of a pixel and the two that lie s away. It is called as Spread is.
+// Greatest sets dst to the greatest of a pixel and the two that lie s away.
 //
 //kernel:export Greatest
-func greatest(lo, hi, s int, dst, u []float32, unused float32) {
+func greatest(lo, hi, s int, dst, u []float32) {
 	for i := lo; i < hi; i++ {
 		dst[i] = greater(u[i+s], greater(u[i-s], u[i]))
 	}
@@ -140,7 +140,7 @@ func greatest(lo, hi, s int, dst, u []float32, unused float32) {
 // GreatestWithin is Greatest among pixels that have the same run.
 //
 //kernel:export GreatestWithin
-func greatestWithin(lo, hi, s int, dst, u, run []float32, unused float32) {
+func greatestWithin(lo, hi, s int, dst, u, run []float32) {
 	for i := lo; i < hi; i++ {
 		here, own := u[i], run[i]
 		dst[i] = greater(pick(run[i+s] == own, u[i+s], here), greater(pick(run[i-s] == own, u[i-s], here), here))

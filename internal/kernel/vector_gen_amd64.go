@@ -671,16 +671,16 @@ func spreadWithinVector(lo int, hi int, s int, dst []float32, u []float32, run [
 func spreadWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, share float32)
 
 //go:noescape
-func greatestVector(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+func greatestVector(lo int, hi int, s int, dst []float32, u []float32)
 
 //go:noescape
-func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32)
 
 //go:noescape
-func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32)
 
 //go:noescape
-func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32)
 
 //go:noescape
 func confineVector(lo int, hi int, u []float32, negated []float32, most []float32)

@@ -13974,9 +13974,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func greatestVector(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+// func greatestVector(lo int, hi int, s int, dst []float32, u []float32)
 // Requires: AVX
-TEXT ·greatestVector(SB), NOSPLIT, $0-76
+TEXT ·greatestVector(SB), NOSPLIT, $0-72
 	MOVQ   u_base+48(FP), AX
 	MOVQ   s+16(FP), CX
 	IMUL3Q $+4, CX, CX
@@ -14001,9 +14001,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+// func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32)
 // Requires: AVX, AVX512F
-TEXT ·greatestAVX512(SB), NOSPLIT, $0-76
+TEXT ·greatestAVX512(SB), NOSPLIT, $0-72
 	MOVQ   u_base+48(FP), AX
 	MOVQ   s+16(FP), CX
 	IMUL3Q $+4, CX, CX
@@ -14029,9 +14029,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+// func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32)
 // Requires: AVX
-TEXT ·greatestWithinVector(SB), NOSPLIT, $0-100
+TEXT ·greatestWithinVector(SB), NOSPLIT, $0-96
 	MOVQ   u_base+48(FP), AX
 	MOVQ   run_base+72(FP), CX
 	MOVQ   run_base+72(FP), DX
@@ -14073,9 +14073,9 @@ loop:
 	VZEROUPPER
 	RET
 
-// func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+// func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32)
 // Requires: AVX, AVX512F
-TEXT ·greatestWithinAVX512(SB), NOSPLIT, $0-100
+TEXT ·greatestWithinAVX512(SB), NOSPLIT, $0-96
 	MOVQ   u_base+48(FP), AX
 	MOVQ   run_base+72(FP), CX
 	MOVQ   run_base+72(FP), DX

@@ -726,16 +726,14 @@ func spreadWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run [
 }
 
 //go:noescape
-func greatestVector(lo int, hi int, s int, dst []float32, u []float32, unused float32)
+func greatestVector(lo int, hi int, s int, dst []float32, u []float32)
 
-func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32, unused float32) {
-	panic("unreachable")
-}
+func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32) { panic("unreachable") }
 
 //go:noescape
-func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32)
+func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32)
 
-func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32) {
+func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32) {
 	panic("unreachable")
 }
 

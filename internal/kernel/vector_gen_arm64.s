@@ -8832,7 +8832,7 @@ loop:
 	BGT loop
 	RET
 
-TEXT ·greatestVector(SB), NOSPLIT, $0-76
+TEXT ·greatestVector(SB), NOSPLIT, $0-72
 	MOVD lo+0(FP), R1
 	MOVD u_base+48(FP), R2
 	ADD R1<<2, R2
@@ -8875,7 +8875,7 @@ loop:
 	BGT loop
 	RET
 
-TEXT ·greatestWithinVector(SB), NOSPLIT, $0-100
+TEXT ·greatestWithinVector(SB), NOSPLIT, $0-96
 	MOVD lo+0(FP), R1
 	MOVD u_base+48(FP), R2
 	ADD R1<<2, R2

@@ -780,19 +780,15 @@ func spreadWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run [
 	panic("unreachable")
 }
 
-func greatestVector(lo int, hi int, s int, dst []float32, u []float32, unused float32) {
+func greatestVector(lo int, hi int, s int, dst []float32, u []float32) { panic("unreachable") }
+
+func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32) { panic("unreachable") }
+
+func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32) {
 	panic("unreachable")
 }
 
-func greatestAVX512(lo int, hi int, s int, dst []float32, u []float32, unused float32) {
-	panic("unreachable")
-}
-
-func greatestWithinVector(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32) {
-	panic("unreachable")
-}
-
-func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32, unused float32) {
+func greatestWithinAVX512(lo int, hi int, s int, dst []float32, u []float32, run []float32) {
 	panic("unreachable")
 }
 

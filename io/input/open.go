@@ -172,7 +172,8 @@ func (f *File) chooseScenes(place store.Place) error {
 	if len(chosen) == len(f.Scenes) {
 		return nil
 	}
-	const text = "--parts cannot choose frames for a format that holds the whole clip; drop it, or use --format png or cog"
+	const text = "--parts cannot choose frames for a format that holds the whole clip; " +
+		"drop it, or use --format png or cog"
 	if f.options.Identified || f.options.WholeSeries {
 		return errors.New(text)
 	}

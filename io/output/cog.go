@@ -152,7 +152,10 @@ func (c Coding) Estimate(l Layer, pixels []float32) (size int, err error) {
 		return nil
 	}
 	l.Bands = l.Bands[:1]
-	put := func(_ tiling.Key, data []byte) error { return count(data) }
+	put := func(_ tiling.Key, data []byte) error {
+		size += len(data)
+		return nil
+	}
 	err = integerFile(l, c.Compression).Encode(0, read, put)
 	return size, err
 }

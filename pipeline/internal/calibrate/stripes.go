@@ -163,5 +163,6 @@ func unjudgedWarning(r request.Request, stripes []*noise.Stripes) []string {
 		return nil
 	}
 	return []string{fmt.Sprintf("band %d has too few lines, or data along too little of them, to tell stripes from "+
-		"ground, so some may be left; give a --window of 25 pixels or more each way, that its data fills", r.BandNumber(band))}
+		"ground, so some may be left; give a --window of 25 pixels or more each way, that its data fills",
+		r.BandNumber(band))}
 }

@@ -139,7 +139,9 @@ func (b *WideBlur) apply(p pass, lo, hi int, dst, src field.Plane) {
 // more. It finds them as the blur finds a mean, so it too looks across no nodata.
 func Confine(arena *field.Arena, u, f field.Plane, reach int) {
 	defer arena.Scratch()()
-	b := &WideBlur{Arena: arena, plain: kernel.Greatest, within: kernel.GreatestWithin}
+	b := &WideBlur{Arena: arena}
+	b.plain = func(lo, hi, s int, dst, u []float32, _ float32) { kernel.Greatest(lo, hi, s, dst, u) }
+	b.within = func(lo, hi, s int, dst, u, run []float32, _ float32) { kernel.GreatestWithin(lo, hi, s, dst, u, run) }
 	for covered, apart := 0, 1; covered < reach; apart = min(3*apart, field.Margin) {
 		b.passes = slices.Insert(b.passes, 0, pass{apart: apart})
 		covered += apart
