@@ -36,7 +36,7 @@ func TestEveryRasterInTheCorpus(t *testing.T) {
 		"odd/*.tif", "odd/*.png", "odd/*.dat", "odd/*.vrt"} {
 		for _, name := range testkit.Must(filepath.Glob(testkit.Corpus(t, pattern))) {
 			if strings.Contains(name, "12bitjpeg") {
-				l.refuses(name, options{}, "precision 12")
+				l.refuses(name, options{}, "precision 12", "convert")
 			} else {
 				inputs = append(inputs, name)
 			}

@@ -22,14 +22,14 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 		"the `METHOD`, with any :key=value,...: "+denoise.Methods.Names()+" (default dct)")
 	f.StringVar(&o.Decompose, "decompose", "",
 		"the `METHOD`, with any :key=value,...: "+decompose.Methods.Names()+" (default vtv)")
-	f.StringVar(&o.Preset, "preset", "", "a `NAME`d set of flags: ternary, sar or ultrasound; other flags override it")
+	f.StringVar(&o.Preset, "preset", "", "the `NAME` of a set of flags: ternary, sar or ultrasound; other flags override it")
 	f.Func("scale", "radius in `PX` of the largest detail that is texture, or auto (default 3)", a.addScale)
 	f.StringVar(&o.Noise, "noise", "", "the noise `MODEL`: auto, gaussian, grain or speckle (default auto)")
 	a.addLevelFlags(cmd)
 	f.StringVar(&o.Joint, "joint", "",
-		"`WHETHER` related bands, and frames of ultrasound, are denoised together: auto or off (default auto)")
+		"the `MODE` for solving related bands, and frames of ultrasound, together: auto or off (default auto)")
 	f.StringVar(&o.Overlays, "overlays", "",
-		"`WHAT` --preset ultrasound does with all but grey tissue: keep, blank or filter (default keep)")
+		"the `ACTION` of --preset ultrasound on all but grey tissue: keep, blank or filter (default keep)")
 	a.addReadFlags(cmd)
 	f.Func("area", "keep only this `AREA`: W,S,E,N in degrees, or the polygons of a vector file", word(&o.Area))
 	f.StringArrayVar(&o.Mask, "mask", nil,

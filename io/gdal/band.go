@@ -170,8 +170,11 @@ func (d *Dataset) Read(band int, r image.Rectangle, dst []float32) error {
 		if member := d.memberOf(band); member != "" {
 			err = message.About(member, err)
 		}
-		return fmt.Errorf("cannot read the pixels at column %d, row %d: %w; if the file is damaged, get a fresh copy",
-			r.Min.X, r.Min.Y, err)
+		remedy := "if the file is damaged, get a fresh copy"
+		if strings.Contains(err.Error(), "Unsupported") {
+			remedy = "convert the file with a GDAL that supports it"
+		}
+		return fmt.Errorf("cannot read the pixels at column %d, row %d: %w; %s", r.Min.X, r.Min.Y, err, remedy)
 	}
 	return nil
 }

@@ -57,7 +57,7 @@ func notice(bands []doubt) []string {
 		return say("is hidden by fine detail in band %d, so it is put no higher than %s; to remove more, add "+
 			"--strength 1.5", worst.number, rounded(worst.noise))
 	}
-	remedy := "if that is noise, add --noise grain"
+	remedy := "that is often real detail, but if a preview shows it to be noise, add --noise grain"
 	if worst.radarLike {
 		remedy = "if that is a radar's speckle, add --preset sar"
 	}
@@ -75,7 +75,7 @@ func levelAdvice(bands []doubt) string {
 	for _, d := range bands {
 		list = append(list, rounded(d.noise))
 	}
-	return "correct these levels: --sigma " + strings.Join(list, ",")
+	return "give the true levels in place of these: --sigma " + strings.Join(list, ",")
 }
 
 // rounded writes a level to two digits, without an exponent.

@@ -1,4 +1,4 @@
 // Package figures reproduces the papers' figures, and measures the quality that
-// docs/methods.md and docs/papers.md report. "make figures" prints them all.
+// docs/methods.md, noise.md and papers.md report. "make figures" prints them all.
 // "make test" checks the quick ones.
 package figures
