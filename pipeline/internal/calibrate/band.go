@@ -190,8 +190,9 @@ func byDetail(windows []measure.Image) {
 // chooseStep keeps rounding far below both the noise and a grey level.
 func (b *band) chooseStep() {
 	step := min(max(b.NoiseSigma/8, 1.0/4096), 1.0/16) * b.Range.Unit()
-	if b.request.Defaults >= version.Third && !b.Range.IsLog() {
-		// Each halving costs a bit a pixel in every layer. Neither heavy noise nor whole counts have use for it.
+	// Each halving costs a bit a pixel in every layer, and neither heavy noise nor whole counts have use for it.
+	// The other decomposers keep the bits that they were released with.
+	if b.Decompose.Method == "vtv" && !b.Range.IsLog() {
 		step = max(step, min(b.NoiseSigma/64, 1.0/8)*b.Range.Unit())
 		if b.info.Bits > 0 {
 			step = max(step, min(0.5, b.Range.Unit()/16))
