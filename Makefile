@@ -45,9 +45,10 @@ test-arm64:
 	@$(NEED) build arm64
 	sh scripts/test-arm64.sh
 
+# The kernels start no goroutines, and are very slow under the detector.
 race:
 	@$(NEED) build test
-	go test -race -short -timeout 30m ./...
+	go test -race -short -timeout 30m $$(go list ./... | grep -v internal/kernel)
 
 lint:
 	@$(NEED) build test lint

@@ -64,6 +64,7 @@ func mosaic(side, n int) (cartoon, bands []measure.Image) {
 }
 
 func TestSharingEdgesDoesNotBlurSmallFields(t *testing.T) {
+	testkit.Slow(t)
 	for _, side := range []int{8, 11, 14} {
 		t.Run(fmt.Sprint(side), func(t *testing.T) {
 			l := newLab(t)

@@ -21,6 +21,7 @@ func without(m measure.Image, missing func(x, y int) bool) measure.Image {
 }
 
 func TestGapsCostLittle(t *testing.T) {
+	testkit.Slow(t)
 	l, rng := newLab(t), testkit.Rand()
 	rows := func() func(x, y int) bool { return func(_, y int) bool { return y%5 == 0 } }
 	strewn := func() func(x, y int) bool { return func(_, _ int) bool { return rng.Float64() < 0.2 } }
@@ -51,6 +52,7 @@ func TestGapsCostLittle(t *testing.T) {
 }
 
 func TestNoSeamShowsBesideNodata(t *testing.T) {
+	testkit.Slow(t)
 	l := newLab(t)
 	scanGaps := func(x, y int) bool { return (y+x/9)%17 < 3 }
 	rough := testkit.Map(sensor.Speckle(testkit.Rand(), fields(520, 140), 4), math.Round)

@@ -145,6 +145,7 @@ func TestGroundStaysOutOfTheNoiseLayer(t *testing.T) {
 }
 
 func TestRadarDatesKeepTheirMeanOverLastingTexture(t *testing.T) {
+	testkit.Slow(t)
 	l, rng := newLab(t), testkit.Rand()
 	logarithm := blots(rng, 192, 24).Mix(0.35, blots(rng, 192, 1.1), 0.33)
 	ground := testkit.Map(logarithm, func(v float64) float64 { return 0.05 * math.Exp(v) })

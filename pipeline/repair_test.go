@@ -79,8 +79,9 @@ func TestRoadsAndCoastsAreNotStripesButOneDetectorIs(t *testing.T) {
 	})
 	faulty := edited(truth, func(x, _ int, v float64) float64 { return v + map[int]float64{150: 30}[x] })
 	r := l.run(l.envi("in", testkit.Noisy(faulty, 2)), repairing("stripes"))
+	errors := r.denoised(0).Minus(truth)
 	for x := range 300 {
-		bias, _ := measure.Moments(r.denoised(0).Minus(truth).Crop(image.Rect(x, 0, x+1, 280)))
+		bias, _ := measure.Moments(errors.Crop(image.Rect(x, 0, x+1, 280)))
 		testkit.Near(t, fmt.Sprint("the error of column ", x), bias, 0, 1.5)
 	}
 }
@@ -219,6 +220,7 @@ func TestWhatIsBlurredOrInRelatedBandsIsNotABadPixel(t *testing.T) {
 }
 
 func TestALocalLevelComesNearOneThatIsTold(t *testing.T) {
+	testkit.Slow(t)
 	const w, h = 320, 200
 	truth, rng := hills(w, h), testkit.Rand()
 	sides := map[float64]image.Rectangle{4: image.Rect(0, 0, 140, h), 20: image.Rect(180, 0, w, h)}
@@ -262,6 +264,7 @@ func TestSwathsOfIntensityOrAmplitudeKeepTheirMeanIntensity(t *testing.T) {
 }
 
 func TestASoundSceneIsLeftAsItIs(t *testing.T) {
+	testkit.Slow(t)
 	l, rng := newLab(t), testkit.Rand()
 	for name, ground := range map[string][]measure.Image{"hills": {hills(256, 256)}, "fields": {fields(256, 256)},
 		"woods": woods(rng, 256), "soil": soil(rng, 256), "clouds": clouds(rng, 256)} {

@@ -83,7 +83,7 @@ type place struct {
 // from returns the spot whose summit stands so far above its surroundings. Its share is not positive if there is none.
 func (d *flood) from(summit image.Point, standing, least float32) spot {
 	sign, top := float32(math.Copysign(1, float64(standing))), d.Lo+summit.Y*d.Stride+summit.X
-	height := func(offset int) float32 { return sign * d.f[top+offset] }
+	height := func(offset int) float32 { return float32(sign * d.f[top+offset]) }
 	peak := height(0)
 	// Of two neighbours that tie, the first is the summit.
 	if height(-1) >= peak || height(-d.Stride) >= peak || height(1) > peak || height(d.Stride) > peak {

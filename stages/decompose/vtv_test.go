@@ -231,6 +231,7 @@ func striped(period, amplitude float64) (scene, cartoon measure.Image) {
 }
 
 func TestAutomaticScaleDoesNoHarmAndFindsCoarseTexture(t *testing.T) {
+	testkit.Slow(t)
 	for period, gain := range map[float64]float64{2.5: 0, 4: 0, 7: 0, 12: 3, 16: 5} {
 		m, truth := striped(period, 20)
 		scene := sceneOf(m)
@@ -242,6 +243,7 @@ func TestAutomaticScaleDoesNoHarmAndFindsCoarseTexture(t *testing.T) {
 }
 
 func TestWhichBandsShareTheirEdgesAndScale(t *testing.T) {
+	testkit.Slow(t)
 	fine, _ := striped(5, 3)
 	coarse, _ := striped(12, 20)
 	rng := rand.New(rand.NewPCG(3, 4))

@@ -20,7 +20,7 @@ func (p *patchwork) coverage(arena *field.Arena, f field.Plane) []float32 {
 			kernel.AddPresent(arena.Row(f, y-p.inner.Min.Y), counts[p.inner.Min.X:])
 		}
 		for x, count := range counts {
-			shares[(x/wide*p.H+top)/wide] += count / (wide * wide)
+			shares[(x/wide*p.H+top)/wide] += float32(count / (wide * wide))
 		}
 	}
 	return shares
