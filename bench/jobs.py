@@ -85,7 +85,8 @@ def release() -> None:
     widest, *narrower = vector_kernels()
     large = Job(size(SIDE, SIDE), scene(SIDE, SIDE), SIDE**2)
     for kernels, job in [(k, large) for k in narrower] + [(widest, j) for j in (large, small_files(), *real_jobs())]:
-        old, new = race(*(f"TILERUN_KERNELS={kernels} {run(job.name, job.flags, program=program)}" for program in programs))
+        commands = (f"TILERUN_KERNELS={kernels} {run(job.name, job.flags, program=program)}" for program in programs)
+        old, new = race(*commands, repeats=4)
         label = f"{job.label}, `{kernels}`"
         show(f"The release: {label}", old, job.samples)
         show(f"This build: {label}", new, job.samples)

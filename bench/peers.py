@@ -16,15 +16,15 @@ SAME_ITERATIONS = "--denoise tv:iterations=50 --decompose tvl1:iterations=100"
 
 def peers() -> None:
     name, pixels = scene(SIDE // 2, SIDE // 2), (SIDE // 2)**2
-    dask = once(f"{sys.executable} {ROOT}/bench/peer.py {name} out")
+    [dask] = race(f"{sys.executable} {ROOT}/bench/peer.py {name} out")
     show("dask", dask, pixels)
     for kernels in vector_kernels():
         jobs = (f"TILERUN_KERNELS={kernels} {run(name, flags)}" for flags in (SAME_ITERATIONS, ""))
-        for label, r, least in zip(("the same iterations", "defaults"), race(*jobs), (12, 10)):
+        for label, r, least in zip(("the same iterations", "defaults"), race(*jobs, repeats=5), (12, 10)):
             show(f"tilerun, {label}, `{kernels}`", r, pixels)
             figure(f"Times dask's speed, {label}, `{kernels}`", dask.wall / r.wall, least=least)
     lee = once(f"ITK_GLOBAL_DEFAULT_NUMBER_OF_THREADS=2 otbcli_Despeckle -in {name} -out out/lee.tif -filter lee -filter.lee.rad 3")
-    [sar] = race(run(name, "--preset sar --decompose none"))
+    [sar] = race(run(name, "--preset sar --decompose none"), repeats=5)
     show("Orfeo ToolBox, Lee of radius 3", lee, pixels)
     show("tilerun `--preset sar --decompose none`", sar, pixels)
     figure("Times Orfeo's speed", lee.wall / sar.wall, least=1)
@@ -33,8 +33,8 @@ def peers() -> None:
 def splitters() -> None:
     """Times the split alone, on one core."""
     side = SIDE // 8
-    shell(f"tilerun sample -q drawn.tif --size {side}x{side} --truth drawn --compress none --overwrite")
-    cartoon, texture = (read(next(Path("drawn").glob(f"*{name}.tif"))) for name in ("cartoon", "texture"))
+    shell(f"tilerun sample -q parts.tif --size {side}x{side} --truth parts --compress none")
+    cartoon, texture = (read(next(Path("parts").glob(f"*{name}.tif"))) for name in ("cartoon", "texture"))
     picture = (cartoon + texture).round().clip(0, 255).astype(np.uint8)
     cv2.imwrite("picture.png", picture)
     cv2.setNumThreads(1)
