@@ -22,7 +22,8 @@ func (a *app) addRequestFlags(cmd *cobra.Command) {
 		"the `METHOD`, with any :key=value,...: "+denoise.Methods.Names()+" (default dct)")
 	f.StringVar(&o.Decompose, "decompose", "",
 		"the `METHOD`, with any :key=value,...: "+decompose.Methods.Names()+" (default vtv)")
-	f.StringVar(&o.Preset, "preset", "", "the `NAME` of a set of flags: ternary, sar or ultrasound; other flags override it")
+	f.StringVar(&o.Preset, "preset", "",
+		"the `NAME` of a set of flags: ternary, sar or ultrasound; other flags override it")
 	f.Func("scale", "radius in `PX` of the largest detail that is texture, or auto (default 3)", a.addScale)
 	f.StringVar(&o.Noise, "noise", "", "the noise `MODEL`: auto, gaussian, grain or speckle (default auto)")
 	a.addLevelFlags(cmd)
