@@ -2,7 +2,9 @@ package pipeline_test
 
 import (
 	"bytes"
+	"context"
 	"fmt"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
@@ -167,4 +169,26 @@ func TestRunsAimedAtOneOutputTakeTurns(t *testing.T) {
 	runs.Wait()
 	l.equal("the sets that each wrote", slices.Sorted(slices.Values(written)), []int{0, 0, 0, 1})
 	l.equal("the files", contents(l.path("out")), setOf("in"))
+}
+
+// onWrite calls itself for each line of a log.
+type onWrite func(line string)
+
+func (f onWrite) Write(line []byte) (int, error) {
+	f(string(line))
+	return len(line), nil
+}
+
+func TestAnInterruptAfterTheLastSetIsNoFailure(t *testing.T) {
+	l := newLab(t)
+	ctx, interrupt := context.WithCancel(l.Context())
+	defer interrupt()
+	log := slog.New(slog.NewTextHandler(onWrite(func(line string) {
+		if strings.Contains(line, "status=written") {
+			interrupt()
+		}
+	}), nil))
+	report, err := pipeline.Run(ctx, []string{l.envi("in", scene(40, 40))}, l.path("out"), options{Log: log})
+	l.equal("interrupted, failed and written", []any{ctx.Err() != nil, err != nil, len(report.Written)},
+		[]any{true, false, 1})
 }

@@ -102,7 +102,7 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 	failures := make([]error, len(in.Scenes))
 	var sets sync.WaitGroup
 	for _, n := range firsts {
-		if ctx.Err() != nil {
+		if failures[n] = ctx.Err(); failures[n] != nil {
 			break
 		}
 		b.making <- struct{}{}
@@ -112,7 +112,7 @@ func (b *batch) runInput(ctx context.Context, item input.Item, done flow.Progres
 		})
 	}
 	sets.Wait()
-	if err := cmp.Or(cmp.Or(failures...), ctx.Err()); err != nil {
+	if err := cmp.Or(failures...); err != nil {
 		return err
 	}
 	return b.folder.Set(in.Origin(0)).RemoveOutdated(ctx, item.Stem)
