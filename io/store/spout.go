@@ -19,16 +19,22 @@ const (
 	sector = 4096
 )
 
-// spout writes a new file from front to back. It goes past the page cache where it can:
-// filling that costs a tenth of a run's CPU, for a file that has to reach the disk at once anyway.
+// spout writes a new file from front to back. After the first sip it goes past the page cache
+// where it can: filling that costs a tenth of a run's CPU, for a file that has to reach the disk at once anyway.
 type spout struct {
 	file    *os.File
+	written int
 	pooled  []float32
 	waiting []byte // aligned within pooled, with room for a gulp
 	direct  bool
 }
 
 func (s *spout) Write(b []byte) (n int, err error) {
+	// A record or a sidecar then needs no buffer.
+	if s.written < sip {
+		n, err = s.file.Write(b[:min(len(b), sip-s.written)])
+		s.written += n
+	}
 	for n < len(b) && err == nil {
 		if s.pooled == nil {
 			s.start()

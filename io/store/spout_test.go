@@ -16,7 +16,7 @@ func TestLargeFilesAreWrittenWholeInAnyPieces(t *testing.T) {
 	data := make([]byte, 3*gulp+77)
 	testkit.Must(rand.NewChaCha8([32]byte{}).Read(data))
 	for size, piece := range map[int]int{
-		0: 1, 5000: 77, sip: sip, sip + 77: 999,
+		0: 1, 5000: 77, sip: sip, sip + 77: 999, 2*sip + 77: 999,
 		gulp: 1 << 20, gulp + 1: gulp + 1, 2 * gulp: 99_991, len(data): len(data), len(data) - 1: 4097,
 	} {
 		path := filepath.Join(t.TempDir(), "file")
