@@ -8,7 +8,6 @@ import (
 
 	"tilerun/internal/measure"
 	"tilerun/internal/testkit"
-	"tilerun/pipeline"
 )
 
 // painted returns n bands of fields in different colours, with and without stripes that vary only in brightness.
@@ -157,12 +156,7 @@ func TestSharedEdgesKeepThePromisesBesideClassesAndUnequalNodata(t *testing.T) {
 				testkit.Near(t, fmt.Sprint("the texture left in band ", band),
 					left(tiled.layer("cartoon", band), stored[band], truth[band]), 0, 0.3)
 			}
-			stitched := testkit.Must(l.stitch(l.split(input, o, pipeline.Denoise, pipeline.Decompose)))
-			l.identical("the pipe", result(stitched+"/in"), tiled)
-			plan := l.plan("shards", 3, o, input)
-			l.work(plan, 2, 0, 1)
-			testkit.Check(l.merge(plan))
-			l.identical("shards", result(l.path("shards/in")), tiled)
+			l.sameByPipeAndShards(input, o, tiled)
 		})
 	}
 }

@@ -355,12 +355,7 @@ func TestAllRepairsGiveOneResultEveryWay(t *testing.T) {
 	testkit.Near(t, "the error", measure.RMS(want.denoised(1), truth)/8, 0, 2.5)
 	l.close("the noise in tiles", want.layer("noise", 1), whole.layer("noise", 1), 0.5*6)
 
-	stitched := testkit.Must(l.stitch(l.split(input, o, pipeline.Denoise, pipeline.Decompose)))
-	l.identical("the pipe", result(stitched+"/in"), want)
-	plan := l.plan("shards", 3, o, input)
-	l.work(plan, 2, 0, 1)
-	testkit.Check(l.merge(plan))
-	l.identical("shards", result(l.path("shards/in")), want)
+	plan := l.sameByPipeAndShards(input, o, want)
 
 	short := strings.Replace(string(plan), `"codes": "`, `"codes": "AAAAAAAA`, 1)
 	short = strings.Replace(short, `"codes":"`, `"codes":"AAAAAAAA`, 1)

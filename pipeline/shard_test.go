@@ -29,6 +29,18 @@ func (l lab) work(plan []byte, shards ...int) {
 
 func (l lab) merge(plan []byte) error { return pipeline.Merge(l.Context(), plan, options{}) }
 
+// sameByPipeAndShards checks that both ways give the files of a run. It returns the shards' plan.
+func (l lab) sameByPipeAndShards(input string, o options, want result) (plan []byte) {
+	l.Helper()
+	stitched := testkit.Must(l.stitch(l.split(input, o, pipeline.Denoise, pipeline.Decompose)))
+	l.identical("the pipe", result(stitched+"/in"), want)
+	plan = l.plan("shards", 3, o, input)
+	l.work(plan, 2, 0, 1)
+	testkit.Check(l.merge(plan))
+	l.identical("shards", result(l.path("shards/in")), want)
+	return plan
+}
+
 func TestShardsInAnyOrderGiveTheFilesOfRun(t *testing.T) {
 	l, m := newLab(t), punch(scene(1030, 520), 0)
 	input := l.raster("in.tif", "-ot Byte -a_nodata 0", m, scene(1030, 520))

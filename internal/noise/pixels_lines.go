@@ -66,14 +66,19 @@ func (p *Pixels) Crossed(m measure.Image) bool {
 	}
 	values, _ := glance(m)
 	middle := measure.Quantile(values, 0.5)
-	inRow, inColumn := make([]int, h), make([]int, w)
-	for _, at := range p.deadLines(m) {
-		if float64(m.Pix[at]) < middle {
-			inRow[at/w]++
-			inColumn[at%w]++
-		}
-	}
+	bright := func(at int) bool { return !(float64(m.Pix[at]) < middle) }
+	inRow, inColumn := countByLine(slices.DeleteFunc(p.deadLines(m), bright), w, h)
 	return slices.Max(inRow[frame:h-frame]) > w*15/16 || slices.Max(inColumn[frame:w-frame]) > h*15/16
+}
+
+// countByLine counts some of an image's pixels in each of its rows and columns.
+func countByLine(pixels []int, w, h int) (inRow, inColumn []int) {
+	inRow, inColumn = make([]int, h), make([]int, w)
+	for _, at := range pixels {
+		inRow[at/w]++
+		inColumn[at%w]++
+	}
+	return inRow, inColumn
 }
 
 // holds reports whether a line's segment has one value, or nodata, throughout.

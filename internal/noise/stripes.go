@@ -118,9 +118,12 @@ func (s *Stripes) remove(m measure.Image) {
 		offsets[x] = float32(s.Columns.Offsets.At(m.Bounds.Min.X + x))
 		gains[x] = float32(s.Columns.Gains.At(m.Bounds.Min.X + x))
 	}
-	bounds := pool.Get(len(m.Pix))
-	defer pool.Put(bounds)
-	kernel.Fill(bounds, kernel.NaN)
+	var bounds []float32
+	if len(s.Clipped) > 0 {
+		bounds = pool.Get(len(m.Pix))
+		defer pool.Put(bounds)
+		kernel.Fill(bounds, kernel.NaN)
+	}
 	for y := range m.Bounds.Dy() {
 		row := m.Pix[y*w:][:w]
 		copy(before, row)
@@ -143,7 +146,7 @@ func (s *Stripes) remove(m measure.Image) {
 			}
 		}
 	}
-	if len(s.Clipped) > 0 {
+	if bounds != nil {
 		unclip(m, bounds)
 	}
 }

@@ -85,13 +85,12 @@ func (s *StripeSurvey) Measure(m measure.Image, core image.Rectangle) (b StripeB
 func blankDeadLines(m measure.Image, p *Pixels) {
 	w, h := m.Bounds.Dx(), m.Bounds.Dy()
 	dead := p.deadLines(m)
-	blank(m, dead)
-	inRow, inColumn := make([]int, h), make([]int, w)
-	for _, at := range dead {
-		inRow[at/w]++
-		inColumn[at%w]++
+	if len(dead) == 0 {
+		return
 	}
-	for at := 0; at < len(m.Pix) && dead != nil; at++ {
+	blank(m, dead)
+	inRow, inColumn := countByLine(dead, w, h)
+	for at := range m.Pix {
 		if inRow[at/w] > w/2 || inColumn[at%w] > h/2 {
 			m.Pix[at] = kernel.NaN
 		}

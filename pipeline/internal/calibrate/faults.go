@@ -31,7 +31,7 @@ func middles(windows []measure.Image) (strips []measure.Image) {
 	for _, w := range windows {
 		spare := max(w.Bounds.Dy()-rows, 0) / 2
 		r := image.Rect(w.Bounds.Min.X, w.Bounds.Min.Y+spare, w.Bounds.Max.X, w.Bounds.Max.Y-spare)
-		strips = append(strips, measure.Image{Bounds: r, Pix: w.Pix[spare*r.Dx():][:r.Dx()*r.Dy()]})
+		strips = append(strips, w.Crop(r))
 	}
 	return strips
 }

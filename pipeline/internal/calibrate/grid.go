@@ -3,6 +3,7 @@ package calibrate
 import (
 	"cmp"
 
+	"tilerun/internal/field"
 	"tilerun/internal/raster"
 	"tilerun/internal/version"
 	"tilerun/pipeline/internal/budget"
@@ -85,7 +86,7 @@ func tileChoices(g tiling.Grid, extent int, defaults version.Defaults) (sides []
 	for ; side >= tiling.BlockSize; side -= unit {
 		// The least side that takes no more tiles gives them more nearly equal sizes.
 		even := func(length int) int { return ceiling(length, ceiling(length, side)) }
-		sides = append(sides, max(unit*ceiling(max(even(g.Width), even(g.Height)), unit), tiling.BlockSize))
+		sides = append(sides, max(field.RoundUp(max(even(g.Width), even(g.Height)), unit), tiling.BlockSize))
 	}
 	return sides
 }
